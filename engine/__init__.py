@@ -1,0 +1,1 @@
+"""Actuarial mathematics on arrays. Internal: no name here is a public interface."""

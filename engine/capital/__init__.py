@@ -1,0 +1,1 @@
+"""Annuity values and the capital held against them."""

@@ -1,0 +1,32 @@
+"""Parameters of the standard formula, by regulatory regime."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Regime:
+    longevity_shock: float
+    cost_of_capital: float
+    # The capital held in year h is discounted over h + discount_lag years.
+    discount_lag: int = 1
+    taper: float = 1.0
+    taper_floor: float = 0.0
+
+    def risk_margin(self, future_scr: Floats, interest: float) -> float:
+        """The cost of holding `future_scr[h]` in each year h of the run-off."""
+        years = np.arange(len(future_scr))
+        weights = np.maximum(self.taper**years, self.taper_floor)
+        discount = (1.0 + interest) ** -(years + self.discount_lag)
+        return float(self.cost_of_capital * np.sum(weights * future_scr * discount))
+
+
+REGIMES = {
+    "qis4": Regime(0.25, 0.06, discount_lag=0),
+    "solvency2": Regime(0.20, 0.06),
+    "solvency_uk": Regime(0.20, 0.04, taper=0.9, taper_floor=0.25),
+    "solvency2_2027": Regime(0.20, 0.0475, taper=0.96, taper_floor=0.5),
+}

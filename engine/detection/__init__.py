@@ -1,0 +1,1 @@
+"""Quickest detection of a change in mortality."""

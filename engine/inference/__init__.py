@@ -1,0 +1,1 @@
+"""What experience says about the level of mortality."""
