@@ -1,0 +1,1 @@
+"""When to judge, and what to announce."""

@@ -1,0 +1,1 @@
+"""What the standing facts add up to."""

@@ -1,0 +1,39 @@
+"""Birthdays as day numbers. 29 February falls on 1 March in other years."""
+
+import numpy as np
+
+from engine.arrays import kernel
+
+_JANUARIES = np.arange("1799", "10002", dtype="datetime64[Y]").astype("datetime64[M]")
+_JANUARY_1 = _JANUARIES.astype("datetime64[D]").astype(np.int64)
+_MARCH_1 = (_JANUARIES + 2).astype("datetime64[D]").astype(np.int64)
+
+
+@kernel
+def _year(day: int) -> int:
+    """As an index into the tables above."""
+    year = int((day - _JANUARY_1[0]) / 365.2425)
+    if day < _JANUARY_1[year]:
+        return year - 1
+    return year + 1 if day >= _JANUARY_1[year + 1] else year
+
+
+@kernel
+def birthday(birth: int, age: int) -> int:
+    year = _year(birth)
+    anchor = _MARCH_1 if birth >= _MARCH_1[year] else _JANUARY_1
+    return int(anchor[year + age] + birth - anchor[year])
+
+
+@kernel
+def age_on(birth: int, day: int) -> int:
+    """Age last birthday; 0 before birth, which only conflicting policies can bring about."""
+    age = _year(day) - _year(birth)
+    return max(0, age if birthday(birth, age) <= day else age - 1)
+
+
+@kernel
+def exact_age_on(birth: int, day: int) -> float:
+    age = age_on(birth, day)
+    last = birthday(birth, age)
+    return age + max(0, day - last) / (birthday(birth, age + 1) - last)

@@ -1,0 +1,203 @@
+"""The commands and their options. Each imports its work when run, to keep --help quick."""
+
+import json
+import logging
+import sys
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.dates import parse_date
+from monitor.errors import InputError, ServiceError
+
+app = typer.Typer(
+    help="Watch an annuity book's mortality against its life table.",
+    no_args_is_help=True,
+    add_completion=False,
+    # A rich traceback would print local variables, and so personal data.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _date(text: str) -> date:
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise typer.BadParameter(f"{text} {error}") from None
+
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Events (.jsonl) or a census (.csv), plain or gzipped."),
+]
+Config = Annotated[Path, typer.Option(help="The settings file (TOML).")]
+Data = Annotated[Path, typer.Option(metavar="DIR", help="The state folder; made if missing.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 for any.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+AsOf = Annotated[
+    date | None,
+    typer.Option(parser=_date, metavar="DATE", help="The last day counted. Default: the frontier."),
+]
+ExtractDate = Annotated[
+    date | None,
+    typer.Option(parser=_date, metavar="DATE", help="When the census was extracted."),
+]
+
+
+@app.callback(invoke_without_command=True)
+def _before_any(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        from importlib import metadata
+
+        print(metadata.version("mortality-monitor"))
+        raise typer.Exit
+
+
+@app.command()
+def demo(
+    stay: Annotated[bool, typer.Option("--stay", help="Keep serving until Ctrl-C.")] = False,
+    port: Port = 0,
+) -> None:
+    """Run the whole product on a simulated book."""
+    from monitor.demo.show import run_demo
+
+    run_demo(port, stay=stay)
+
+
+@app.command()
+def replay(
+    files: Files,
+    config: Config,
+    as_of: AsOf = None,
+    extract_date: ExtractDate = None,
+    as_json: Json = False,
+) -> None:
+    """Read files and print the status."""
+    from monitor.cli import reading, tables
+
+    status = reading.status_of(files, config, as_of, extract_date)
+    if as_json:
+        print(json.dumps(status, indent=2))
+    else:
+        tables.print_status(status)
+
+
+@app.command()
+def capital(
+    files: Files,
+    config: Config,
+    as_of: AsOf = None,
+    extract_date: ExtractDate = None,
+    as_json: Json = False,
+) -> None:
+    """Read files and print the capital alone."""
+    from monitor.cli import reading, tables
+
+    result = reading.status_of(files, config, as_of, extract_date)["capital"]
+    if result is None:
+        raise InputError("there is no day to value the book on; give --as-of")
+    if as_json:
+        print(json.dumps(result, indent=2))
+    else:
+        tables.print_capital(result)
+
+
+@app.command()
+def serve(config: Config, data: Data, port: Port = 8080) -> None:
+    """Run the service with no broker."""
+    from monitor.runtimes.host import host
+    from monitor.runtimes.serve import Standalone
+    from monitor.settings import load_settings
+
+    _log_with_times()
+    host(load_settings(config), data, port, "serve", Standalone)
+
+
+@app.command()
+def worker(
+    config: Config,
+    data: Data,
+    broker: Annotated[str, typer.Option(metavar="HOST:PORT", help="One, or several with commas.")],
+    port: Port = 8080,
+) -> None:
+    """Run the service on Kafka."""
+    from monitor.runtimes.host import host
+    from monitor.runtimes.kafka.topics import parse_brokers
+    from monitor.runtimes.kafka.worker import Worker
+    from monitor.settings import load_settings
+
+    _log_with_times()
+    host(load_settings(config), data, port, "worker", partial(Worker, parse_brokers(broker)))
+
+
+@app.command()
+def ingest(
+    files: Files,
+    to: Annotated[str, typer.Option(metavar="URL", help="http://HOST:PORT or kafka://HOST:PORT")],
+    config: Annotated[
+        Path | None, typer.Option(help="Settings, for the topics and the extract date.")
+    ] = None,
+    extract_date: ExtractDate = None,
+) -> None:
+    """Send files to a running service."""
+    from monitor.cli import reading
+
+    reading.send(files, to, config, extract_date)
+
+
+@app.command()
+def threshold(
+    rho: Annotated[float, typer.Option(help="Mortality after the change, over the basis.")],
+    omega: Annotated[float, typer.Option(help="Mean deaths between false alarms.")],
+    as_json: Json = False,
+) -> None:
+    """Solve a CUSUM threshold, in continuous time."""
+    from engine.detection.run_length import mean_deaths_to_alarm, solve_threshold
+
+    try:
+        solved = solve_threshold(rho, omega)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    delay = mean_deaths_to_alarm(rho, solved, changed=True)
+    if as_json:
+        print(json.dumps({"threshold": solved, "delay_deaths": delay}))
+    else:
+        print(f"Threshold                       {solved:.6f}")
+        print(f"Mean deaths to detect a change  {delay:,.2f}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of events."""
+    from monitor.events import json_schema
+
+    print(json_schema())
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, as a progress bar swaps it while it shows.
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+def _log_with_times() -> None:
+    for handler in logging.getLogger().handlers:
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.ERROR, format="%(message)s", handlers=[_ToStandardError()])
+    logging.getLogger("monitor").setLevel(logging.INFO)
+    # It logs every failed attempt to connect; we report an outage once, in our own words.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    try:
+        app(prog_name="mortmon")
+    except (InputError, ServiceError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

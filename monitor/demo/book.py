@@ -1,0 +1,97 @@
+"""A simulated book of annuitants in which one cohort starts to live longer."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from monitor import facts
+from monitor.book.grouping import AGES, SEXES
+from monitor.book.rates import DAYS_A_YEAR, Rates
+from monitor.dates import MICROSECONDS_A_DAY, to_day
+from monitor.settings import Settings
+
+LIVES = 60_000
+FALL_FROM = date(2022, 1, 1)
+FALL_TO = 0.7
+FALLING = {"sex": "M", "age_band": "80-89"}
+LAST_YEAR = 2024
+
+SETTINGS = """\
+start = 2019-01-01
+
+[basis]
+male = "soa:2581"    # 2012 IAM Basic
+female = "soa:2582"
+
+[cohorts]
+by = ["sex", "age_band"]
+age_bands = [70, 80, 90]
+
+[[detectors]]
+name = "longevity"
+rho = 0.75
+omega = 1_000_000
+
+[reporting]
+delay = "none"
+"""
+
+
+def simulate(settings: Settings, lives: int = LIVES, seed: int = 1) -> pl.DataFrame:
+    """Facts in order of recording. Deaths follow the basis, apart from the fall."""
+    random = np.random.default_rng(seed)
+    start = to_day(settings.start)
+    sex = random.integers(0, 2, lives)
+    birth = start - (random.triangular(62, 72, 96, lives) * DAYS_A_YEAR).astype(np.int64)
+    hazard = Rates(settings.basis).daily_hazard
+
+    death = np.zeros(lives, dtype=np.int64)
+    remaining = random.exponential(size=lives)
+    for day in range(start, to_day(date(LAST_YEAR + 1, 1, 1)), 7):
+        age = np.minimum(((day + 3 - birth) / DAYS_A_YEAR).astype(np.int64), AGES - 1)
+        fallen = (day >= to_day(FALL_FROM)) & (sex == 0) & (age // 10 == 8)
+        daily = hazard[sex, age] * np.where(fallen, FALL_TO, 1.0)
+        dying = (remaining >= 0) & (remaining < 7 * daily)
+        death[dying] = day + (remaining[dying] / daily[dying]).astype(np.int64)
+        remaining -= 7 * daily
+
+    people = pl.DataFrame(
+        {
+            "id": [f"P{number:07d}" for number in range(lives)],
+            "birth": birth,
+            "gender": np.array(SEXES)[sex],
+            "amount": np.round(random.lognormal(8.7, 0.7, lives)),
+            "death": death,
+        }
+    )
+    policies = facts.from_columns(
+        people,
+        type=pl.lit("policy"),
+        recorded_at=pl.lit(start * MICROSECONDS_A_DAY),
+        event_id="policy-" + pl.col("id"),
+        life_id=pl.col("id"),
+        policy_id=pl.col("id"),
+        birth_date=pl.col("birth"),
+        sex=pl.col("gender"),
+        start_date=pl.lit(start),
+        annual_amount=pl.col("amount"),
+    )
+    deaths = facts.from_columns(
+        people.filter(pl.col("death") > 0).sort("death"),
+        type=pl.lit("death"),
+        recorded_at=pl.col("death") * MICROSECONDS_A_DAY,
+        event_id="death-" + pl.col("id"),
+        life_id=pl.col("id"),
+        date_of_death=pl.col("death"),
+    )
+    return pl.concat([policies, deaths])
+
+
+def quarters(book: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """What the admin system sends each quarter."""
+    recorded = pl.col("recorded_at").cast(pl.Datetime("us"))
+    dated = book.filter(recorded.dt.year() <= LAST_YEAR)
+    for _, sent in dated.group_by(recorded.dt.truncate("1q").alias("quarter"), maintain_order=True):
+        yield sent

@@ -1,0 +1,1 @@
+"""Bytes in, facts and rejects out."""

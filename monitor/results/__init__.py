@@ -1,0 +1,1 @@
+"""Posteriors, detectors, forecasts and capital, read from the book."""

@@ -1,0 +1,1 @@
+"""The ways to run the core. They move bytes and keep state."""

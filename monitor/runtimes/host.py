@@ -1,0 +1,69 @@
+"""Running a service as a process: its state folder, port, duties and signals."""
+
+import asyncio
+import logging
+import os
+import signal
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from aiohttp import web
+
+from monitor.errors import InputError
+from monitor.service.duties import Duties
+from monitor.service.service import Service
+from monitor.service.state import State
+from monitor.service.store import Store
+from monitor.settings import Settings
+from monitor.web.routes import application
+
+log = logging.getLogger(__name__)
+
+HOST = "127.0.0.1"
+
+
+def host(
+    settings: Settings, folder: Path, port: int, command: str, build: Callable[[State], Service]
+) -> None:
+    """Run until SIGINT or SIGTERM. Any failure of a part stops the whole, with its cause."""
+    with closing(Store(folder)) as store:
+        if (owner := store.settle("command", command)) != command:
+            raise InputError(f"{folder} holds the state of `mortmon {owner}`; use another folder")
+        with closing(build(State(settings, store))) as service:
+            try:
+                asyncio.run(_run(service, port))
+            except ExceptionGroup as failures:
+                raise _first(failures) from None
+
+
+async def _run(service: Service, port: int) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with suppress(NotImplementedError):  # on Windows, where Ctrl-C still works
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    runner = web.AppRunner(application(service), access_log=None, shutdown_timeout=2)
+    await runner.setup()
+    try:
+        await _listen(runner, port)
+        async with asyncio.TaskGroup() as tasks:
+            parts = [tasks.create_task(service.run()), tasks.create_task(Duties(service).run())]
+            await stop.wait()
+            log.info("stopping")
+            for part in parts:
+                part.cancel()
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, port: int) -> None:
+    try:
+        await web.TCPSite(runner, HOST, port).start()
+    except OSError as error:
+        cause = os.strerror(error.errno or 0)
+        raise InputError(f"cannot listen on {HOST}:{port}: {cause}; try another --port") from error
+    log.info("listening on http://%s:%d", HOST, runner.addresses[0][1])
+
+
+def _first(failure: Exception) -> Exception:
+    return _first(failure.exceptions[0]) if isinstance(failure, ExceptionGroup) else failure

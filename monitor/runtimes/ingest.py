@@ -1,0 +1,135 @@
+"""Sending files to a running service, as one load."""
+
+import asyncio
+import json
+import time
+import uuid
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from itertools import count
+
+import aiohttp
+import polars as pl
+from yarl import URL
+
+from monitor import facts
+from monitor.errors import InputError, ServiceError
+from monitor.readers.batch import Batch, LoadMark
+from monitor.runtimes.kafka.topics import (
+    BROKER_FAILURES,
+    LARGEST_RECORD,
+    Topics,
+    new_producer,
+    parse_brokers,
+)
+from monitor.settings import Kafka
+
+# Takes the name of an input topic, and JSON lines. Returns once they are durable.
+Send = Callable[[str, bytes], Awaitable[None]]
+
+# Long enough for a service to restart, since sending again is harmless.
+_RETRY_SECONDS = 30
+_LARGEST_REQUEST = 4_000_000
+
+
+def ingest(target: str, batches: Iterable[Batch], kafka: Kafka) -> None:
+    if target.startswith("kafka://"):
+        sender, size = _to_kafka(parse_brokers(target), Topics(kafka)), LARGEST_RECORD
+    elif target.startswith(("http://", "https://")):
+        sender, size = _to_http(target), _LARGEST_REQUEST
+    else:
+        raise InputError(f"--to should start with http:// or kafka://, not {target}")
+    asyncio.run(_send_load(sender, batches, size))
+
+
+async def _send_load(
+    sender: AbstractAsyncContextManager[Send], batches: Iterable[Batch], size: int
+) -> None:
+    load = uuid.uuid4().hex
+    still_open, done = (LoadMark(load=load, done=d).model_dump_json() for d in (False, True))
+    async with sender as send:
+        for batch in batches:
+            for topic, lines in _by_topic(batch).items():
+                for body in _bodies(still_open, lines, size):
+                    await send(topic, body)
+        await send("deaths", done.encode())
+
+
+def _by_topic(batch: Batch) -> dict[str, list[str]]:
+    policies = pl.col("policy_id").is_not_null()
+    # Rejects go too, so that the service counts them and keeps them.
+    rejects = [reject.model_dump_json() for reject in batch.rejects]
+    return {
+        "policies": facts.to_event_lines(batch.facts.filter(policies)).to_list() + rejects,
+        "deaths": facts.to_event_lines(batch.facts.filter(~policies)).to_list(),
+    }
+
+
+def _bodies(mark: str, lines: list[str], size: int) -> Iterator[bytes]:
+    body = bytearray()
+    for line in map(str.encode, lines):
+        if body and len(body) + len(line) >= size:
+            yield bytes(body)
+            body.clear()
+        body += (b"" if body else mark.encode()) + b"\n" + line
+    if body:
+        yield bytes(body)
+
+
+@asynccontextmanager
+async def _to_http(target: str) -> AsyncIterator[Send]:
+    try:
+        url = URL(target.rstrip("/").removesuffix("/v1/events") + "/v1/events")
+    except ValueError as error:
+        raise InputError(f"--to {target}: {error}") from error
+    reached = False
+
+    async def send(topic: str, body: bytes) -> None:
+        nonlocal reached
+        deadline = time.monotonic() + (_RETRY_SECONDS if reached else 3)
+        while True:
+            try:
+                async with session.post(url, data=body, allow_redirects=False) as response:
+                    reached = True
+                    problem = f"HTTP {response.status}: {_error_in(await response.text())}"
+                if response.status == 200:
+                    return
+                if response.status < 500:
+                    raise ServiceError(f"{url} refused the events. {problem}")
+            except (aiohttp.ClientError, TimeoutError) as error:
+                problem = str(error) or repr(error)
+            if time.monotonic() > deadline:
+                raise ServiceError(f"cannot send to {url}: {problem}. It is safe to run this again")
+            await asyncio.sleep(0.5)
+
+    async with aiohttp.ClientSession() as session:
+        yield send
+
+
+def _error_in(answer: str) -> str:
+    try:
+        return str(json.loads(answer)["error"])
+    except (ValueError, KeyError, TypeError):
+        return answer[:200]
+
+
+@asynccontextmanager
+async def _to_kafka(brokers: list[str], topics: Topics) -> AsyncIterator[Send]:
+    producer = new_producer(brokers)
+    turns = count()
+
+    async def send(topic: str, body: bytes) -> None:
+        partitions = sorted(await producer.partitions_for(topics.named(topic)))
+        partition = partitions[next(turns) % len(partitions)]
+        await producer.send_and_wait(topics.named(topic), body, partition=partition)
+
+    try:
+        await topics.create_inputs(brokers)
+        await producer.start()
+        yield send
+    except BROKER_FAILURES as error:
+        raise ServiceError(
+            f"cannot send to Kafka at {','.join(brokers)}: {error}. It is safe to run this again"
+        ) from error
+    finally:
+        await producer.stop()

@@ -1,0 +1,127 @@
+"""A Faust app whose agents get a whole fetch as one event, and which seeks to our own offsets.
+
+This is the only module that relies on private parts of Faust and aiokafka. Faust's own offsets
+cannot be trusted with the book: it acknowledges an event even when its agent fails on it. Its
+per-event cost also caps a worker at about 15,000 events a second.
+"""
+
+import asyncio
+import dataclasses
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaConsumer, OffsetAndMetadata, TopicPartition
+from faust.transport.drivers import aiokafka as driver
+from faust.transport.utils import DefaultSchedulingStrategy
+from faust.types import TP
+
+from monitor.runtimes.kafka.topics import BROKER_FAILURES
+from monitor.service.entry import Partition
+
+log = logging.getLogger(__name__)
+
+
+class _WholeFetches(DefaultSchedulingStrategy):
+    def iterate(self, records: Mapping[TP, list[Any]]) -> Iterator[tuple[TP, Any]]:
+        for partition, fetched in records.items():
+            if fetched:
+                yield partition, dataclasses.replace(fetched[-1], key=None, value=fetched)
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
+        consumer = super()._create_worker_consumer(transport)
+        # Faust would read the records of aborted transactions as if they had happened.
+        consumer._isolation_level = "read_committed"
+        return consumer
+
+    async def _commit(self, offsets: Mapping[TP, int]) -> bool:
+        """The group's offsets only serve outside tools, so a failure need not stop the worker."""
+        try:
+            await self._ensure_consumer().commit(
+                {TopicPartition(*tp): OffsetAndMetadata(at, "") for tp, at in offsets.items()}
+            )
+        except BROKER_FAILURES as failure:
+            log.debug("the group's offsets were not committed: %r", failure)
+            return False
+        return True
+
+
+class _Consumer(driver.Consumer):
+    app: "BatchApp"
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def seek_to_committed(self) -> Mapping[TP, int]:
+        """Faust calls this last in a rebalance; a seek made any earlier would be undone."""
+        own = {tp: self.app.position(tp) or 0 for tp in self.assignment()}
+        await self.app.rewind(own)
+        return own
+
+    def _new_offset(self, tp: TP) -> int | None:
+        self._acked.pop(tp, None)
+        self._acked_index.pop(tp, None)
+        return self.app.position(tp)
+
+    async def _add_gap(self, tp: TP, offset_from: int, offset_to: int) -> None:
+        """To Faust, every fetch looks like a gap and one record."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """The worker watches its own lag."""
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer
+
+
+class BatchApp(faust.App):
+    def __init__(
+        self,
+        group: str,
+        member: str,
+        brokers: list[str],
+        folder: Path,
+        position: Callable[[Partition], int | None],
+    ) -> None:
+        self.position = position
+        super().__init__(
+            group,
+            broker=[f"kafka://{broker}" for broker in brokers],
+            loop=asyncio.get_running_loop(),
+            datadir=folder,
+            ConsumerScheduler=_WholeFetches,
+            agent_supervisor="mode.CrashingSupervisor",
+            # A restarted worker takes its old place in the group at once.
+            consumer_group_instance_id=member,
+            # The least session that Apache Kafka allows: a dead worker is replaced soonest.
+            broker_session_timeout=6,
+            broker_heartbeat_interval=1,
+            consumer_metadata_max_age_ms=30_000,
+            stream_buffer_maxsize=4,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+            web_bind="127.0.0.1",
+            web_host="127.0.0.1",
+        )
+
+    def assigned(self) -> set[TP]:
+        return set() if self.rebalancing or not self.started else self._assignment or set()
+
+    async def rewind(self, positions: Mapping[TP, int]) -> None:
+        await self.consumer.seek_wait({TopicPartition(*tp): at for tp, at in positions.items()})
+
+    async def failure(self) -> BaseException | None:
+        """Wait until Faust stops by itself."""
+        await self.wait_for_stopped()
+        return self._crash_reason
+
+    def _new_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_consumer, self, loop=self.loop)

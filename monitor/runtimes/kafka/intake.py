@@ -1,0 +1,108 @@
+"""The Faust agent that validates this worker's share of the input and journals it."""
+
+import asyncio
+from collections.abc import AsyncIterable, Iterator
+from contextlib import suppress
+from functools import partial
+
+from aiokafka import ConsumerRecord
+from aiokafka.errors import IllegalStateError
+from faust.types import TP
+
+from monitor.errors import InputError, ServiceError
+from monitor.readers.batch import BATCH_ROWS
+from monitor.readers.json_lines import EventCollector
+from monitor.runtimes.kafka.faust_batches import BatchApp
+from monitor.runtimes.kafka.journal import Journal
+from monitor.runtimes.kafka.offsets import Offsets
+from monitor.runtimes.kafka.topics import Topics, patiently
+from monitor.service.entry import Entry, Partition, advance
+from monitor.service.state import State
+
+
+class Intake:
+    def __init__(
+        self, state: State, topics: Topics, brokers: list[str], journal: Journal, offsets: Offsets
+    ) -> None:
+        self._state = state
+        self._journal = journal
+        self._offsets = offsets
+        self._journalled: dict[Partition, int] = {}
+        self._one_at_a_time = asyncio.Lock()
+        self.app = BatchApp(
+            topics.named("monitor"),
+            state.store.id,
+            brokers,
+            state.store.folder / "faust",
+            self.position,
+        )
+        inputs = self.app.topic(*topics.inputs, key_serializer="raw", value_serializer="raw")
+        self.app.agent(inputs, name="intake")(self._agent)
+
+    def position(self, partition: Partition) -> int | None:
+        """The first offset that is not known to be in the journal."""
+        known = (self._journalled.get(partition), self._state.positions.get(partition))
+        return max((offset for offset in known if offset is not None), default=None)
+
+    async def run(self) -> None:
+        try:
+            await self.app.start()
+            failure = await self.app.failure()
+        finally:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.app.stop(), 10)
+        if isinstance(failure, InputError | ServiceError):
+            raise failure
+        raise ServiceError(f"Faust stopped: {failure!r}") from failure
+
+    async def nudge(self, partition: Partition, end: int) -> None:
+        """Get a partition that stands short of its end moving again."""
+        if not self._one_at_a_time.locked():
+            async with self._one_at_a_time:
+                await self._arrive_at(partition, end)
+
+    async def _agent(self, fetches: AsyncIterable[list[ConsumerRecord]]) -> None:
+        async for records in fetches:
+            async with self._one_at_a_time:
+                await self._take(records)
+
+    async def _take(self, records: list[ConsumerRecord]) -> None:
+        partition = (records[0].topic, records[0].partition)
+        if not await self._arrive_at(partition, records[0].offset):
+            return
+        position = self.position(partition) or 0
+        entries = _entries([record for record in records if record.offset >= position])
+        while (entry := await asyncio.to_thread(lambda: next(entries, None))) is not None:
+            await self._write(entry)
+
+    async def _arrive_at(self, partition: Partition, offset: int) -> bool:
+        """Whether all before `offset` is in the journal. If not, go back for it."""
+        position = self.position(partition)
+        if offset <= (position or 0):
+            return True
+        check = partial(self._offsets.step_over_gap, partition, position, offset)
+        entry = await patiently("checking a gap in the input", check)
+        if entry is not None:
+            await self._write(entry)
+            return True
+        with suppress(IllegalStateError):  # it has gone to another worker, which will go back
+            await self.app.rewind({TP(*partition): position or 0})
+        return False
+
+    async def _write(self, entry: Entry) -> None:
+        await self._journal.write(entry)
+        advance(self._journalled, entry.positions)
+
+
+def _entries(records: list[ConsumerRecord]) -> Iterator[Entry]:
+    collector = EventCollector()
+    for record in records:
+        collector.add_record(record.value or b"", partial(_place, record))
+        if len(collector) >= BATCH_ROWS or record is records[-1]:
+            yield Entry(
+                collector.take_batch(), {(record.topic, record.partition): record.offset + 1}
+            )
+
+
+def _place(record: ConsumerRecord, line: int) -> str:
+    return f"{record.topic} partition {record.partition} offset {record.offset} line {line}"

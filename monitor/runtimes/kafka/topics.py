@@ -1,0 +1,105 @@
+"""The topics' names, and reaching the broker."""
+
+import asyncio
+import logging
+import re
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+
+from monitor.errors import InputError, ServiceError
+from monitor.settings import Kafka
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+# Under the 1 MB that brokers accept by default.
+LARGEST_RECORD = 900_000
+REQUEST_TIMEOUT_MS = 15_000
+BROKER_FAILURES = (KafkaError, OSError, TimeoutError)
+
+
+@dataclass(frozen=True)
+class Topics:
+    settings: Kafka
+
+    def named(self, name: str) -> str:
+        return f"{self.settings.topic_prefix}.{name}"
+
+    @property
+    def inputs(self) -> list[str]:
+        return [self.named("policies"), self.named("deaths")]
+
+    @property
+    def journal(self) -> str:
+        return self.named("journal")
+
+    def for_message(self, kind: str) -> str:
+        return self.named("alarms" if kind == "alarm" else kind)
+
+    async def create_inputs(self, brokers: list[str]) -> None:
+        await _create(brokers, {name: (self.settings.partitions, {}) for name in self.inputs})
+
+    async def create_all(self, brokers: list[str]) -> None:
+        await self.create_inputs(brokers)
+        outputs = [self.for_message(kind) for kind in ("alarm", "capital", "rejected")]
+        # One partition each: their order matters.
+        journal = {self.journal: (1, {"cleanup.policy": "compact"})}
+        await _create(brokers, journal | {name: (1, {}) for name in outputs})
+
+
+def parse_brokers(text: str) -> list[str]:
+    brokers = [part.strip() for part in text.removeprefix("kafka://").rstrip("/").split(",")]
+    for broker in brokers:
+        match = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]{1,5})", broker)
+        if not match or not 0 < int(match[1]) < 65536:
+            raise InputError(f"the broker should be HOST:PORT, or several with commas, not {text}")
+    return brokers
+
+
+def new_producer(brokers: list[str]) -> AIOKafkaProducer:
+    # Not idempotent: repeats are harmless here, and not every broker supports it.
+    return AIOKafkaProducer(
+        bootstrap_servers=brokers, acks="all", request_timeout_ms=REQUEST_TIMEOUT_MS
+    )
+
+
+def is_passing(failure: BaseException) -> bool:
+    """Whether trying again can help. aiokafka raises a bare KafkaError for an outage."""
+    if not isinstance(failure, KafkaError):
+        return isinstance(failure, BROKER_FAILURES)
+    return bool(failure.retriable) or type(failure) is KafkaError
+
+
+async def patiently(doing: str, attempt: Callable[[], Awaitable[T]]) -> T:
+    """Wait out a broker's absence, however long."""
+    pause = 0.25
+    while True:
+        try:
+            return await attempt()
+        except BROKER_FAILURES as failure:
+            if not is_passing(failure):
+                raise ServiceError(f"Kafka refused while {doing}: {failure!r}") from failure
+            log.warning("no answer from Kafka while %s (%r); trying again", doing, failure)
+        await asyncio.sleep(pause)
+        pause = min(pause * 2, 10)
+
+
+async def _create(brokers: list[str], wanted: dict[str, tuple[int, dict[str, str]]]) -> None:
+    admin = AIOKafkaAdminClient(bootstrap_servers=brokers, request_timeout_ms=REQUEST_TIMEOUT_MS)
+    try:
+        await admin.start()
+        existing = set(await admin.list_topics())
+        copies = min(3, len((await admin.describe_cluster())["brokers"]))
+        for name, (partitions, configs) in wanted.items():
+            if name not in existing:
+                topic = NewTopic(name, partitions, copies, topic_configs=configs)
+                code = (await admin.create_topics([topic])).topic_errors[0][1]
+                if code not in (0, TopicAlreadyExistsError.errno):
+                    raise for_code(code)(f"creating the topic {name}")
+    finally:
+        await admin.close()

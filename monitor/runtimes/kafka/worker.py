@@ -1,0 +1,166 @@
+"""The service on Kafka.
+
+An event is committed in three steps, and a crash between any two only causes a repeat:
+1. Intake writes it to the journal, in one record with its input offset.
+2. Every worker stores that record's facts and offsets in one SQLite transaction.
+3. Whoever next holds the input partition seeks to the stored offset.
+"""
+
+import asyncio
+import json
+import logging
+import time
+from contextlib import AsyncExitStack
+from functools import partial
+
+from monitor.errors import ServiceError
+from monitor.results.reading import Json
+from monitor.runtimes.kafka.intake import Intake
+from monitor.runtimes.kafka.journal import Journal
+from monitor.runtimes.kafka.offsets import Offsets
+from monitor.runtimes.kafka.topics import BROKER_FAILURES, Topics, new_producer, patiently
+from monitor.service.entry import Entry, Partition
+from monitor.service.service import Service
+from monitor.service.state import State
+
+log = logging.getLogger(__name__)
+
+_WATCH_SECONDS = 0.5
+_STUCK_SECONDS = 3.0
+_CATCH_UP_SECONDS = 1.5
+_BROKER_SECONDS = 5.0
+
+
+class Worker(Service):
+    def __init__(self, brokers: list[str], state: State) -> None:
+        super().__init__(state)
+        self._brokers = brokers
+        self._topics = Topics(state.settings.kafka)
+        self._intake: Intake | None = None
+        self._journal: Journal | None = None
+        self._ends: dict[Partition, int] = {}
+        self._broker_answers = False
+        self._has_whole_book = False
+
+    async def run(self) -> None:
+        brokers, topics = self._brokers, self._topics
+        await patiently(f"connecting to {','.join(brokers)}", partial(topics.create_all, brokers))
+        async with AsyncExitStack() as stack:
+            self._producer = new_producer(brokers)
+            stack.push_async_callback(self._stop_producer)
+            await patiently("connecting", self._producer.start)
+            self._offsets = Offsets(brokers, [*topics.inputs, topics.journal])
+            await self._offsets.open(stack)
+            journal = Journal(self, topics.journal, brokers, self._producer)
+            await journal.open(stack)
+            self._journal, self._broker_answers = journal, True
+
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(journal.follow())
+                tasks.create_task(self._watch())
+                # Reading back a record of our own shows that all before it has been applied.
+                await self.append(Entry())
+                self._intake = Intake(self.state, topics, brokers, journal, self._offsets)
+                tasks.create_task(self._intake.run())
+                tasks.create_task(self._unstick(self._intake))
+
+    async def append(self, entry: Entry) -> None:
+        if self._journal is None:
+            raise ServiceError("the worker has not reached Kafka yet")
+        await self._journal.reach(await self._journal.write(entry))
+
+    async def publish(self, messages: list[Json]) -> None:
+        async def send_all() -> None:
+            sent = [
+                await self._producer.send(
+                    self._topics.for_message(message["kind"]),
+                    json.dumps(message).encode(),
+                    key=(message.get("alarm_id") or message["id"]).encode(),
+                )
+                for message in messages
+            ]
+            await asyncio.gather(*sent)
+
+        await patiently("publishing", send_all)
+
+    async def caught_up(self) -> bool:
+        if self._intake is None or not self._broker_answers or not await self._sample_ends():
+            return False
+        ends, deadline = self._ends, time.monotonic() + _CATCH_UP_SECONDS
+        while self._behind(ends):
+            if time.monotonic() > deadline:
+                return False
+            await asyncio.sleep(0.02)
+        self._note_whole_book()
+        return True
+
+    def has_whole_book(self) -> bool:
+        return self._has_whole_book
+
+    def not_ready_because(self) -> str | None:
+        if not self._broker_answers:
+            return "waiting for Kafka"
+        return None if self._has_whole_book else "catching up"
+
+    def is_leader(self) -> bool:
+        """The group gives each partition to one worker, so one of them serves as an election."""
+        return self._has_whole_book and (self._topics.inputs[-1], 0) in self._assigned()
+
+    def lag(self) -> int:
+        return self._behind(self._ends)
+
+    def assigned_partitions(self) -> int:
+        return len(self._assigned())
+
+    def _assigned(self) -> set[Partition]:
+        return set() if self._intake is None else set(self._intake.app.assigned())
+
+    def _behind(self, ends: dict[Partition, int]) -> int:
+        return sum(max(0, end - self.state.positions.get(at, 0)) for at, end in ends.items())
+
+    def _note_whole_book(self) -> None:
+        if not self._has_whole_book:
+            self._has_whole_book = True
+            log.info("caught up with Kafka; ready")
+
+    async def _sample_ends(self) -> bool:
+        try:
+            self._ends = await asyncio.wait_for(self._offsets.ends(), _BROKER_SECONDS)
+        except BROKER_FAILURES as failure:
+            if self._broker_answers:
+                log.warning("no answer from Kafka (%r); alarms wait for it", failure)
+            self._broker_answers = False
+        else:
+            self._broker_answers = True
+        return self._broker_answers
+
+    async def _watch(self) -> None:
+        """Under steady traffic the newest ends are never reached, so aim at the first seen."""
+        aim: dict[Partition, int] | None = None
+        while True:
+            if await self._sample_ends() and self._intake is not None:
+                aim = aim or self._ends
+                if not self._behind(aim):
+                    self._note_whole_book()
+            await asyncio.sleep(_WATCH_SECONDS)
+
+    async def _unstick(self, intake: Intake) -> None:
+        """A transaction marker at a partition's end would otherwise count as lag for ever."""
+        waiting: set[tuple[Partition, int | None]] = set()
+        while True:
+            await asyncio.sleep(_STUCK_SECONDS)
+            ends = self._ends
+            short = {
+                (partition, intake.position(partition))
+                for partition in self._assigned()
+                if (intake.position(partition) or 0) < ends.get(partition, 0)
+            }
+            for partition, _ in short & waiting:
+                await intake.nudge(partition, ends[partition])
+            waiting = short
+
+    async def _stop_producer(self) -> None:
+        try:
+            await asyncio.wait_for(self._producer.stop(), _BROKER_SECONDS)
+        except TimeoutError:
+            log.warning("Kafka did not take the last records; the next start repeats them")

@@ -1,0 +1,1 @@
+"""The long-running core that both services share."""

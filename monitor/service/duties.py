@@ -1,0 +1,124 @@
+"""The leader's standing jobs: judge alarms, recalculate capital, send messages out.
+
+Each works out what is owed from the stored record, so a crash between two of them loses nothing.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from monitor import dates
+from monitor.alarms.record import summary
+from monitor.identity import stable_id
+from monitor.results.capital import capital
+from monitor.results.in_force import in_force
+from monitor.results.reading import Json, Reading
+from monitor.service.entry import Entry
+from monitor.service.service import Service
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.2
+_RETRY_CAPITAL_SECONDS = 60
+_MESSAGES_AT_ONCE = 500
+
+
+class _Judged(NamedTuple):
+    """A reading whose alarms are on record, so capital valued on it never lags an alarm."""
+
+    reading: Reading
+    version: int
+    loads_seen: int
+
+
+class Duties:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._state = service.state
+        self._judged: _Judged | None = None
+        self._loads_valued = 0
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for duty in (self._judge, self._recalculate, self._publish):
+                tasks.create_task(self._while_leader(duty))
+            while True:
+                await self._service.in_writer(self._state.keep_ahead_of_today)
+                await asyncio.sleep(60)
+
+    async def _while_leader(self, duty: Callable[[], Awaitable[None]]) -> None:
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            if self._service.is_leader():
+                await duty()
+            else:
+                self._judged = None
+
+    async def _judge(self) -> None:
+        state, last = self._state, self._judged
+        if last and (last.version, last.reading.today) == (state.version, dates.today()):
+            return
+        if state.loads.under_way(time.monotonic()) or not await self._service.caught_up():
+            return
+        version, loads_seen = state.version, state.loads.seen
+        if reading := await asyncio.to_thread(state.read_unless_loading):
+            if messages := state.record.changes(reading):
+                self._judged = None
+                await self._service.append(Entry(messages=messages))
+            self._judged = _Judged(reading, version, loads_seen)
+
+    async def _recalculate(self) -> None:
+        judged, follows = self._judged, self._state.record.awaiting_capital
+        if judged is None or not (trigger := self._trigger(judged)):
+            return
+        try:
+            message = await asyncio.to_thread(_capital_message, judged.reading, trigger, follows)
+        except Exception:
+            log.exception("capital could not be recalculated; the last result stands")
+            self._service.capital_failures += 1
+            await asyncio.sleep(_RETRY_CAPITAL_SECONDS)
+            return
+        await self._service.append(Entry(messages=[message]))
+        self._loads_valued = judged.loads_seen
+
+    def _trigger(self, judged: _Judged) -> str | None:
+        record, settings = self._state.record, self._state.settings
+        if judged.reading.as_of is None:
+            return None
+        if record.awaiting_capital:
+            return "alarm"
+        if record.capital is None or record.capital["settings_fingerprint"] != settings.fingerprint:
+            return "start"
+        if judged.loads_seen != self._loads_valued:
+            return "load"
+        due = capital_age(record.capital) >= settings.service.capital_every_seconds
+        return "schedule" if due else None
+
+    async def _publish(self) -> None:
+        service, store = self._service, self._state.store
+        while service.is_leader() and (
+            messages := await service.in_writer(store.unpublished, _MESSAGES_AT_ONCE)
+        ):
+            await service.publish(messages)
+            for message in messages:
+                if message["kind"] != "rejected":
+                    log.info("%s", summary(message))
+            await service.append(Entry(published=[message["id"] for message in messages]))
+
+
+def capital_age(message: Json) -> float:
+    return (datetime.now(UTC) - datetime.fromisoformat(message["computed_at"])).total_seconds()
+
+
+def _capital_message(reading: Reading, trigger: str, follows: list[str]) -> Json:
+    body = {
+        "trigger": trigger,
+        "follows": follows,
+        "settings_fingerprint": reading.settings.fingerprint,
+        **capital(reading, in_force(reading)),
+        "computed_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
+    }
+    return {"kind": "capital", "id": stable_id(body), **body}

@@ -1,0 +1,80 @@
+"""A running service: its state, off the event loop, and what a runtime must supply."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from monitor.results.reading import Json, Reading
+from monitor.results.status import status
+from monitor.service.entry import Entry
+from monitor.service.state import State
+
+T = TypeVar("T")
+
+
+class Service(ABC):
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self.capital_failures = 0
+        self._writer = ThreadPoolExecutor(1, "writer")
+        # A status values the whole book, so requests queue instead of taking every core.
+        self._reporter = ThreadPoolExecutor(1, "status")
+        self._last_status: tuple[Reading, Json] | None = None
+
+    @abstractmethod
+    async def run(self) -> None:
+        """Keep the state up to date until cancelled."""
+
+    @abstractmethod
+    async def append(self, entry: Entry) -> None:
+        """Return once the entry is durable and the state shows it."""
+
+    @abstractmethod
+    async def publish(self, messages: list[Json]) -> None:
+        """Send stored messages out."""
+
+    # The answers below are those of a process that works alone.
+
+    async def caught_up(self) -> bool:
+        """Whether the state holds everything that was sent before this call."""
+        return True
+
+    def has_whole_book(self) -> bool:
+        """Whether the state has caught up at least once since the process started."""
+        return True
+
+    def not_ready_because(self) -> str | None:
+        return None
+
+    def is_leader(self) -> bool:
+        """Whether this process raises alarms and recalculates capital."""
+        return True
+
+    def lag(self) -> int:
+        return 0
+
+    def assigned_partitions(self) -> int:
+        return 0
+
+    async def in_writer(self, work: Callable[..., T], *arguments: object) -> T:
+        """Everything that touches the store's own connection goes through here."""
+        return await asyncio.get_running_loop().run_in_executor(self._writer, work, *arguments)
+
+    async def status(self, as_of: int | None) -> Json:
+        behind = not await self.caught_up() or self.state.loads.announced(time.monotonic())
+        loop = asyncio.get_running_loop()
+        result = await loop.run_in_executor(self._reporter, self._status, as_of)
+        return result | {"catching_up": behind}
+
+    def close(self) -> None:
+        self._reporter.shutdown(cancel_futures=True)
+        self._writer.shutdown(cancel_futures=True)
+
+    def _status(self, as_of: int | None) -> Json:
+        reading = self.state.read(as_of)
+        if self._last_status is None or self._last_status[0] is not reading:
+            self._last_status = reading, status(reading)
+        return self._last_status[1]

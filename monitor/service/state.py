@@ -1,0 +1,128 @@
+"""A service's store, and the book and record that are kept in step with it."""
+
+import logging
+import threading
+import time
+from collections import Counter
+
+import polars as pl
+
+from monitor import dates, facts
+from monitor.alarms.loads import Loads
+from monitor.alarms.record import Record
+from monitor.book.book import Book
+from monitor.book.feeds import words_in
+from monitor.results.reading import Json, Reading, check_as_of, read_book
+from monitor.service.entry import Entry, advance
+from monitor.service.store import Store, StoreReader
+from monitor.settings import Settings
+
+log = logging.getLogger(__name__)
+
+ANNOUNCEMENTS = ["alarm", "capital"]
+_DAYS_AHEAD = 400
+_REJECTS_LOGGED = 5
+
+
+class State:
+    """One thread calls `apply`; any may call `read`."""
+
+    def __init__(self, settings: Settings, store: Store) -> None:
+        self.settings = settings
+        self.store = store
+        self.positions = store.positions()
+        self.record = Record()
+        for message in store.messages(ANNOUNCEMENTS):
+            self.record.add(message)
+        self.events_seen: Counter[str] = Counter()
+        # Goes up whenever a reading could differ.
+        self.version = 0
+        self._lock = threading.Lock()
+        self._book = _rebuild(settings, store, dates.today() + _DAYS_AHEAD)
+        self._last_reading: tuple[object, Reading] | None = None
+        self.loads = Loads(settings.service.trickle_events_per_second, time.monotonic())
+
+    def apply(self, entry: Entry) -> None:
+        """1. Work out the change, which may fail. 2. Commit it. 3. Show it to readers."""
+        # 1
+        winners, change = facts.NO_FACTS, None
+        if not entry.batch.facts.is_empty():
+            winners, before, after = self._contest(entry.batch.facts)
+            change = None if winners.is_empty() else self._book.prepare(after, before)
+        # 2
+        new_messages = self.store.commit(entry, winners)
+        # 3
+        rejects = [message for message in new_messages if message["kind"] == "rejected"]
+        with self._lock:
+            self.loads.hear(len(entry), entry.batch.marks, time.monotonic())
+            if change:
+                self._book.apply(change)
+            if len(entry) or entry.batch.marks:
+                self._book.feeds.hear(words_in(entry.batch.facts))
+                self._book.rejected += len(rejects)
+                self.events_seen.update(dict(entry.batch.facts["type"].value_counts().iter_rows()))
+                self.version += 1
+            for message in new_messages:
+                self.record.add(message)
+            advance(self.positions, entry.positions)
+        _log_rejects(rejects)
+
+    def keep_ahead_of_today(self) -> None:
+        """Called by the thread that applies. It has work about once a year."""
+        if self._book.horizon < dates.today() + 7:
+            book = _rebuild(self.settings, self.store, dates.today() + _DAYS_AHEAD)
+            with self._lock:
+                self._book = book
+
+    def read(self, as_of: int | None = None) -> Reading:
+        today = dates.today()
+        if as_of is not None:
+            check_as_of(self.settings, as_of)
+        through = today + 1 if as_of is None else as_of
+        if through > self._book.horizon:
+            with self.store.snapshot() as reader:
+                return read_book(_rebuild(self.settings, reader, through), as_of, today)
+        with self._lock:
+            return self._read_locked(as_of, today)
+
+    def read_unless_loading(self) -> Reading | None:
+        with self._lock:
+            if self.loads.under_way(time.monotonic()):
+                return None
+            return self._read_locked(None, dates.today())
+
+    def _read_locked(self, as_of: int | None, today: int) -> Reading:
+        asked = (self.version, as_of, today)
+        if self._last_reading is None or self._last_reading[0] != asked:
+            self._last_reading = asked, read_book(self._book, as_of, today)
+        return self._last_reading[1]
+
+    def _contest(self, incoming: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+        """The incoming facts that stand, and their lives' facts before and after."""
+        stored = self.store.facts_of(incoming["life_id"].drop_nulls())
+        # Stored facts come last, so that a repeat wins nothing.
+        rivals = pl.concat([incoming.with_columns(new=True), stored.with_columns(new=False)])
+        standing = facts.standing(rivals)
+        winners = standing.filter("new")
+        return (
+            winners,
+            stored.join(winners, on="life_id", how="semi"),
+            standing.join(winners, on="life_id", how="semi"),
+        )
+
+
+def _rebuild(settings: Settings, store: StoreReader, horizon: int) -> Book:
+    book = Book(settings, horizon)
+    for standing in store.all_facts():
+        book.apply(book.prepare(standing))
+    book.feeds.hear(store.words())
+    book.rejected = store.rejected()
+    return book
+
+
+def _log_rejects(rejects: list[Json]) -> None:
+    for reject in rejects[:_REJECTS_LOGGED]:
+        log.warning("set aside %s: %s", reject["where"], reject["reason"])
+    if len(rejects) > _REJECTS_LOGGED:
+        more = len(rejects) - _REJECTS_LOGGED
+        log.warning("set aside %d more; see /v1/messages?kind=rejected", more)

@@ -1,0 +1,144 @@
+"""Prometheus metrics, read from the service at scrape time so that no series goes stale."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from monitor.alarms.record import Record
+from monitor.dates import parse_date, to_day
+from monitor.events import TYPES
+from monitor.results.reading import CohortReading, Json, Reading, cohort_name
+from monitor.service.duties import capital_age
+from monitor.service.service import Service
+
+_SECONDS_A_DAY = 86_400
+
+# All gauges: a correction can lower any of them.
+_BY_COHORT: dict[str, tuple[str, Callable[[CohortReading], float]]] = {
+    "lives": ("Lives exposed on the frontier day", lambda c: c.lives),
+    "deaths": ("Deaths up to the frontier", lambda c: c.deaths),
+    "expected_deaths": ("Deaths that the basis expects up to the frontier", lambda c: c.expected),
+    "deaths_amount": ("Annual amounts of the lives that died", lambda c: c.deaths_amount),
+    "expected_amount": ("Expected deaths weighted by amount", lambda c: c.expected_amount),
+    "posterior_alpha": ("Shape of the Gamma posterior", lambda c: c.posterior.alpha),
+    "posterior_beta": ("Rate of the Gamma posterior", lambda c: c.posterior.beta),
+    "posterior_mean": ("Mortality as a share of the basis", lambda c: c.posterior.mean),
+}
+_BY_BASIS: dict[str, tuple[str, Callable[[Json], float]]] = {
+    "best_estimate": ("Value of the annuities in force", lambda c: c["best_estimate"]),
+    "scr": ("Capital for the longevity shock", lambda c: c["standard"]["scr"]),
+    "risk_margin": ("Cost of holding the capital", lambda c: c["standard"]["risk_margin"]),
+}
+
+
+def registry_for(service: Service) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_ServiceCollector(service))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class _ServiceCollector(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        yield from _pipeline(self._service)
+        # A worker that is still rebuilding would show part of the book as if it were all.
+        if self._service.has_whole_book():
+            reading, record = self._service.state.read(), self._service.state.record
+            yield from _book(reading)
+            yield from _cohorts(reading)
+            yield from _detectors(reading, record)
+            if record.capital:
+                yield from _capital(record.capital)
+
+
+def _gauge(
+    name: str, text: str, labels: list[str], samples: Iterable[tuple[Sequence[str], float]]
+) -> Metric:
+    family = GaugeMetricFamily(f"mortmon_{name}", text, labels=labels)
+    for values, value in samples:
+        family.add_metric(values, value)
+    return family
+
+
+def _single(name: str, text: str, value: float) -> Metric:
+    return _gauge(name, text, [], [([], value)])
+
+
+def _pipeline(service: Service) -> Iterator[Metric]:
+    state = service.state
+    events = CounterMetricFamily(
+        "mortmon_events", "Valid events applied, repeats included", labels=["type"]
+    )
+    for kind in TYPES:
+        events.add_metric([kind], state.events_seen[kind])
+    yield events
+    yield CounterMetricFamily(
+        "mortmon_capital_failures", "Failed recalculations", service.capital_failures
+    )
+    yield _single("ready", "1 while /readyz answers 200", service.not_ready_because() is None)
+    yield _single("leader", "1 in the process that raises alarms", service.is_leader())
+    yield _single(
+        "loading", "1 while a load holds alarms back", state.loads.under_way(time.monotonic())
+    )
+    yield _single("lag_records", "Kafka records not yet applied", service.lag())
+    yield _single(
+        "assigned_partitions", "Input partitions read here", service.assigned_partitions()
+    )
+
+
+def _book(reading: Reading) -> Iterator[Metric]:
+    yield CounterMetricFamily("mortmon_rejected_records", "Records set aside", reading.rejected)
+    counts = (([name], count) for name, count in reading.counts.items())
+    yield _gauge("book_records", "The counts under `book` in the status", ["kind"], counts)
+    yield _gauge(
+        "feed_complete_through_timestamp_seconds",
+        "The last day that each feed has spoken for",
+        ["source"],
+        (([source], day * _SECONDS_A_DAY) for source, day in reading.reach.by_feed.items()),
+    )
+    if reading.reach.frontier is not None:
+        frontier = reading.reach.frontier * _SECONDS_A_DAY
+        yield _single("frontier_timestamp_seconds", "The last day that is judged", frontier)
+
+
+def _cohorts(reading: Reading) -> Iterator[Metric]:
+    named = [([cohort_name(cohort.key)], cohort) for cohort in reading.cohorts]
+    for name, (text, value) in _BY_COHORT.items():
+        yield _gauge(f"cohort_{name}", text, ["cohort"], ((n, value(c)) for n, c in named))
+    level = reading.settings.reporting.credible_level
+    for side, name in enumerate(["lower", "upper"]):
+        bounds = ((n, c.posterior.interval(level)[side]) for n, c in named)
+        text = f"The {name} end of the credible interval"
+        yield _gauge(f"cohort_posterior_{name}", text, ["cohort"], bounds)
+
+
+def _detectors(reading: Reading, record: Record) -> Iterator[Metric]:
+    labels = ["cohort", "detector"]
+    pairs = [
+        ([cohort_name(cohort.key), detector.name], cohort, detector)
+        for cohort in reading.cohorts
+        for detector in reading.settings.detectors
+    ]
+    values = ((n, c.draw_ups[d.name].value) for n, c, d in pairs)
+    yield _gauge("cusum_value", "The CUSUM at the frontier", labels, values)
+    thresholds = ((n, d.cusum.threshold) for n, _, d in pairs)
+    yield _gauge("cusum_threshold", "The level at which the CUSUM alarms", labels, thresholds)
+    raised = ((n, record.is_raised(c.key, d.name)) for n, c, d in pairs)
+    yield _gauge("alarm_raised", "1 from an alarm's raising to its withdrawal", labels, raised)
+
+
+def _capital(message: Json) -> Iterator[Metric]:
+    bases = {"configured": message, "experience_adjusted": message["experience_adjusted"]}
+    for name, (text, value) in _BY_BASIS.items():
+        yield _gauge(
+            f"capital_{name}", text, ["basis"], (([n], value(b)) for n, b in bases.items())
+        )
+    yield _single("capital_age_seconds", "Time since the last result", capital_age(message))
+    valued = to_day(parse_date(message["as_of"])) * _SECONDS_A_DAY
+    yield _single("capital_as_of_timestamp_seconds", "The day that it values", valued)
