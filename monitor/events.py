@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     BaseModel,
     BeforeValidator,
+    ConfigDict,
     Field,
     PlainValidator,
     TypeAdapter,
@@ -91,6 +92,10 @@ class PolicyVoided(_AboutPolicy):
 
 
 class _AboutLife(_Event):
+    model_config = ConfigDict(
+        json_schema_extra={"anyOf": [{"required": ["life_id"]}, {"required": ["policy_id"]}]}
+    )
+
     life_id: Id | None = None
     policy_id: Id | None = Field(None, description="Stands in for a missing life_id")
 

@@ -64,7 +64,7 @@ class Duties:
         if state.loads.under_way(time.monotonic()) or not await self._service.caught_up():
             return
         version, loads_seen = state.version, state.loads.seen
-        if reading := await asyncio.to_thread(state.read_unless_loading):
+        if reading := await asyncio.to_thread(state.read_unless_loading, time.monotonic()):
             if messages := state.record.changes(reading):
                 self._judged = None
                 await self._service.append(Entry(messages=messages))

@@ -85,9 +85,9 @@ class State:
         with self._lock:
             return self._read_locked(as_of, today)
 
-    def read_unless_loading(self) -> Reading | None:
+    def read_unless_loading(self, now: float) -> Reading | None:
         with self._lock:
-            if self.loads.under_way(time.monotonic()):
+            if self.loads.under_way(now):
                 return None
             return self._read_locked(None, dates.today())
 

@@ -1,0 +1,136 @@
+"""Real brokers and services as child processes, all on loopback."""
+
+import asyncio
+import json
+import subprocess
+import sysconfig
+from contextlib import ExitStack
+from pathlib import Path
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from prometheus_client.parser import text_string_to_metric_families
+
+from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, tansu_command
+from monitor.runtimes.kafka.topics import Topics
+from monitor.settings import Kafka
+from tests.support.builders import lines
+
+
+def mortmon(*arguments, code=0):
+    done = subprocess.run(
+        [*MORTMON, *map(str, arguments)], capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+class Service(Child):
+    def __init__(self, command, config, data):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        options = ["--config", str(config), "--data", str(data), "--port", str(self.port)]
+        super().__init__([*MORTMON, *command, *options], data.with_suffix(".log"))
+
+    def ready(self):
+        self.wait_for("readiness", lambda: self.get("/readyz"))
+        return self
+
+    def get(self, path, body=None):
+        with DIRECT.open(self.url + path, body, timeout=60) as response:
+            return response.read().decode()
+
+    def post(self, events):
+        return json.loads(self.get("/v1/events", b"\n".join(lines(events))))
+
+    def status(self, as_of=None):
+        return json.loads(self.get("/v1/status" + (f"?as_of={as_of}" if as_of else "")))
+
+    def settled_status(self, as_of=None):
+        def settled():
+            status = self.status(as_of)
+            return not status["catching_up"] and self.metric("mortmon_lag_records") == 0
+
+        # Twice, as tansu's end offsets only reach the start of the last batch.
+        self.wait_for("the service to catch up", lambda: settled() and settled())
+        return self.status(as_of)
+
+    def messages(self, query=""):
+        return json.loads(self.get(f"/v1/messages?{query}"))["messages"]
+
+    def await_message(self, **wanted):
+        def found():
+            return next((m for m in self.messages() if wanted.items() <= m.items()), None)
+
+        return self.wait_for(f"a message with {wanted}", found, 60)
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.get("/metrics"))
+        samples = (sample for family in families for sample in family.samples)
+        return next((s.value for s in samples if (s.name, s.labels) == (name, labels)), None)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Broker(Child):
+    def __init__(self, kind, folder, port):
+        self.address = f"127.0.0.1:{port}"
+        noida = [str(Path(sysconfig.get_path("scripts"), "noida-db")), "start", "--only", "kafka"]
+        noida += [
+            "--host",
+            "127.0.0.1",
+            "--kafka-port",
+            str(port),
+            "--data-dir",
+            str(folder / kind),
+        ]
+        super().__init__(tansu_command(port) if kind == "tansu" else noida, folder / f"{kind}.log")
+        self.wait_for_port(port)
+
+    def produce(self, events, topic=None):
+        """One unkeyed record for each event, as an admin system would send them."""
+
+        async def send():
+            await Topics(Kafka()).create_inputs([self.address])
+            async with AIOKafkaProducer(bootstrap_servers=self.address, linger_ms=5) as producer:
+                sent = []
+                for line in lines(events):
+                    name = topic or ("policies" if b'"policy' in line.split(b",")[0] else "deaths")
+                    sent.append(await producer.send(f"mortality.{name}", line))
+                await asyncio.gather(*sent)
+
+        asyncio.run(send())
+
+    def consume(self, topic):
+        async def read():
+            async with AIOKafkaConsumer(bootstrap_servers=self.address) as consumer:
+                partition = TopicPartition(f"mortality.{topic}", 0)
+                consumer.assign([partition])
+                consumer.seek(partition, 0)
+                records = []
+                while fetched := await consumer.getmany(timeout_ms=700):
+                    records += fetched[partition]
+                return [json.loads(record.value) | {"sent": record.timestamp} for record in records]
+
+        return asyncio.run(read())
+
+
+class Servers(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+
+    def broker(self, kind="tansu", port=None):
+        return self._own(Broker(kind, self.folder, port or free_port()))
+
+    def serve(self, config, data="state"):
+        return self._own(Service(["serve"], config, self.folder / data)).ready()
+
+    def worker(self, config, address, data="state"):
+        return self._own(Service(["worker", "--broker", address], config, self.folder / data))
+
+    def _own(self, child):
+        self.callback(child.stop)
+        return child
