@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench schema
+.PHONY: demo test lint schema
 
 # Where the broker has no wheel for this platform, the demo runs without it.
 demo: $(VENV)/.core
@@ -18,9 +18,6 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-
-bench: $(VENV)/.test
-	$(BIN)/python benchmarks/throughput.py $(ARGS)
 
 schema: $(VENV)/.core
 	$(BIN)/mortmon schema > docs/events.schema.json

@@ -45,6 +45,12 @@ class Grouping:
     def sex_of_groups(self) -> Ints:
         return np.array([group[0] for group in list(self._groups)], dtype=np.int64)
 
+    def ranks(self) -> dict[int, int]:
+        """Each group's place in an order that, unlike its number, is the same in every run."""
+        return {
+            number: rank for rank, (_, number) in enumerate(sorted(self._groups.copy().items()))
+        }
+
     def profiles(self, attributes: pl.Series) -> pl.Series:
         """A number for each distinct combination of the attributes that cohorts go by."""
         if not self._attributes or attributes.is_empty():

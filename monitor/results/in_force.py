@@ -45,7 +45,8 @@ def in_force(reading: Reading) -> InForce:
         .group_by("group", "birth_date", days=(pl.col("end") - day).clip(0, FORECAST_DAYS))
         .len("count")
     )
-    return InForce(day, annuities.sort(pl.all()), lives.sort(pl.all()))
+    order = pl.col("group").replace_strict(reading.grouping.ranks()), pl.exclude("group")
+    return InForce(day, annuities.sort(*order), lives.sort(*order))
 
 
 def _no_cells(*columns: str) -> pl.DataFrame:

@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -108,7 +107,6 @@ class Store(StoreReader):
         except (OSError, sqlite3.Error, InputError) as error:
             self._lock.release()
             raise InputError(f"cannot use the state in {folder}: {error}") from error
-        self.id = self.settle("id", uuid.uuid4().hex)
 
     def close(self) -> None:
         self._db.close()

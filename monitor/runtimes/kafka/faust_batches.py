@@ -18,10 +18,12 @@ from faust.transport.drivers import aiokafka as driver
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP
 
-from monitor.runtimes.kafka.topics import BROKER_FAILURES
+from monitor.runtimes.kafka.topics import BROKER_FAILURES, stop_client
 from monitor.service.entry import Partition
 
 log = logging.getLogger(__name__)
+# Subclasses would otherwise log Faust's chatter under this module's name.
+_FAUST_LOG = logging.getLogger("faust")
 
 
 class _WholeFetches(DefaultSchedulingStrategy):
@@ -32,6 +34,11 @@ class _WholeFetches(DefaultSchedulingStrategy):
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
+    logger = _FAUST_LOG
+
+    async def on_thread_stop(self) -> None:
+        await stop_client(super().on_thread_stop)
+
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
         consumer = super()._create_worker_consumer(transport)
         # Faust would read the records of aborted transactions as if they had happened.
@@ -52,6 +59,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
 class _Consumer(driver.Consumer):
     app: "BatchApp"
+    logger = _FAUST_LOG
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
@@ -79,10 +87,11 @@ class _Transport(driver.Transport):
 
 
 class BatchApp(faust.App):
+    logger = _FAUST_LOG
+
     def __init__(
         self,
         group: str,
-        member: str,
         brokers: list[str],
         folder: Path,
         position: Callable[[Partition], int | None],
@@ -95,8 +104,6 @@ class BatchApp(faust.App):
             datadir=folder,
             ConsumerScheduler=_WholeFetches,
             agent_supervisor="mode.CrashingSupervisor",
-            # A restarted worker takes its old place in the group at once.
-            consumer_group_instance_id=member,
             # The least session that Apache Kafka allows: a dead worker is replaced soonest.
             broker_session_timeout=6,
             broker_heartbeat_interval=1,
@@ -111,6 +118,10 @@ class BatchApp(faust.App):
             web_bind="127.0.0.1",
             web_host="127.0.0.1",
         )
+
+    @property
+    def joined(self) -> bool:
+        return self._assignment is not None
 
     def assigned(self) -> set[TP]:
         return set() if self.rebalancing or not self.started else self._assignment or set()

@@ -31,7 +31,6 @@ class Intake:
         self._one_at_a_time = asyncio.Lock()
         self.app = BatchApp(
             topics.named("monitor"),
-            state.store.id,
             brokers,
             state.store.folder / "faust",
             self.position,

@@ -14,7 +14,7 @@ from monitor.errors import InputError, ServiceError
 from monitor.identity import digest
 from monitor.readers.batch import BATCH_ROWS
 from monitor.runtimes.kafka import codec
-from monitor.runtimes.kafka.topics import REQUEST_TIMEOUT_MS, patiently
+from monitor.runtimes.kafka.topics import REQUEST_TIMEOUT_MS, patiently, stop_client
 from monitor.service.entry import Entry, merge
 from monitor.service.service import Service
 
@@ -43,7 +43,7 @@ class Journal:
 
     async def open(self, stack: AsyncExitStack) -> None:
         """Make sure that the journal is whole, and is the one that the state folder follows."""
-        stack.push_async_callback(self._consumer.stop)
+        stack.push_async_callback(stop_client, self._consumer.stop)
         await patiently("opening the journal", self._consumer.start)
         self._consumer.assign([self._partition])
         ends = await patiently(

@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from monitor.readers.batch import Batch, Reject
-from monitor.runtimes.kafka.topics import REQUEST_TIMEOUT_MS, patiently
+from monitor.runtimes.kafka.topics import REQUEST_TIMEOUT_MS, patiently, stop_client
 from monitor.service.entry import Entry, Partition
 
 
@@ -31,7 +31,7 @@ class Offsets:
 
     async def open(self, stack: AsyncExitStack) -> None:
         for consumer in (self._asker, self._peeker):
-            stack.push_async_callback(consumer.stop)
+            stack.push_async_callback(stop_client, consumer.stop)
             await patiently("connecting", consumer.start)
 
     async def ends(self) -> dict[Partition, int]:

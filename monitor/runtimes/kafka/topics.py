@@ -89,6 +89,11 @@ async def patiently(doing: str, attempt: Callable[[], Awaitable[T]]) -> T:
         pause = min(pause * 2, 10)
 
 
+async def stop_client(stop: Callable[[], Awaitable[None]]) -> None:
+    """With the broker away, aiokafka's stop() can hang or leak a CancelledError of its own."""
+    await asyncio.wait([asyncio.ensure_future(stop())], timeout=3)
+
+
 async def _create(brokers: list[str], wanted: dict[str, tuple[int, dict[str, str]]]) -> None:
     admin = AIOKafkaAdminClient(bootstrap_servers=brokers, request_timeout_ms=REQUEST_TIMEOUT_MS)
     try:

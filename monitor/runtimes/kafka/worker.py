@@ -18,7 +18,13 @@ from monitor.results.reading import Json
 from monitor.runtimes.kafka.intake import Intake
 from monitor.runtimes.kafka.journal import Journal
 from monitor.runtimes.kafka.offsets import Offsets
-from monitor.runtimes.kafka.topics import BROKER_FAILURES, Topics, new_producer, patiently
+from monitor.runtimes.kafka.topics import (
+    BROKER_FAILURES,
+    Topics,
+    new_producer,
+    patiently,
+    stop_client,
+)
 from monitor.service.entry import Entry, Partition
 from monitor.service.service import Service
 from monitor.service.state import State
@@ -47,7 +53,7 @@ class Worker(Service):
         await patiently(f"connecting to {','.join(brokers)}", partial(topics.create_all, brokers))
         async with AsyncExitStack() as stack:
             self._producer = new_producer(brokers)
-            stack.push_async_callback(self._stop_producer)
+            stack.push_async_callback(stop_client, self._producer.stop)
             await patiently("connecting", self._producer.start)
             self._offsets = Offsets(brokers, [*topics.inputs, topics.journal])
             await self._offsets.open(stack)
@@ -100,7 +106,9 @@ class Worker(Service):
     def not_ready_because(self) -> str | None:
         if not self._broker_answers:
             return "waiting for Kafka"
-        return None if self._has_whole_book else "catching up"
+        if self._intake is None or not self._has_whole_book:
+            return "catching up"
+        return None if self._intake.app.joined else "joining the consumer group"
 
     def is_leader(self) -> bool:
         """The group gives each partition to one worker, so one of them serves as an election."""
@@ -121,7 +129,7 @@ class Worker(Service):
     def _note_whole_book(self) -> None:
         if not self._has_whole_book:
             self._has_whole_book = True
-            log.info("caught up with Kafka; ready")
+            log.info("caught up with Kafka")
 
     async def _sample_ends(self) -> bool:
         try:
@@ -158,9 +166,3 @@ class Worker(Service):
             for partition, _ in short & waiting:
                 await intake.nudge(partition, ends[partition])
             waiting = short
-
-    async def _stop_producer(self) -> None:
-        try:
-            await asyncio.wait_for(self._producer.stop(), _BROKER_SECONDS)
-        except TimeoutError:
-            log.warning("Kafka did not take the last records; the next start repeats them")

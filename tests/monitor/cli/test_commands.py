@@ -42,7 +42,7 @@ def test_on_a_terminal_progress_shows_and_json_stays_clean(inputs):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=environment) as child:
         os.close(theirs)
         screen = b""
-        with suppress(OSError), open(ours, "rb", buffering=0) as terminal:
+        with suppress(OSError), os.fdopen(ours, "rb", buffering=0) as terminal:
             while chunk := terminal.read(4096):
                 screen += chunk
         assert json.load(child.stdout) == status_of(BOOK)["capital"]

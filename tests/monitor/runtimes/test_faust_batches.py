@@ -9,7 +9,7 @@ from monitor.runtimes.kafka import faust_batches as ours
 
 OVERRIDES = {
     ours._WholeFetches: ["iterate"],
-    ours._Thread: ["_create_worker_consumer", "_commit"],
+    ours._Thread: ["_create_worker_consumer", "_commit", "on_thread_stop"],
     ours._Consumer: [
         "_new_consumer_thread",
         "seek_to_committed",

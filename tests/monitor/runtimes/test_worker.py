@@ -88,12 +88,15 @@ def test_workers_share_the_partitions_and_each_answers_for_the_whole_book(server
     broker.produce(book[:3000])
     second = servers.worker(config, broker.address, "second").ready()
     both = (first, second)
-    second.wait_for(
-        "a share each", lambda: [w.metric("mortmon_assigned_partitions") for w in both] == [4, 4]
-    )
+
+    def shares():
+        return [w.metric("mortmon_assigned_partitions") for w in both] == [4, 4]
+
+    second.wait_for("a share each", shares)
     broker.produce(book[3000:6000])
     second.post(book[6000:6100])
     assert first.settled_status() == second.settled_status() == status_of(book[:6100])
+    second.wait_for("a share each", shares)
     leader, other = sorted(both, key=lambda worker: -worker.metric("mortmon_leader"))
     assert [worker.metric("mortmon_leader") for worker in (leader, other)] == [1, 0]
 
