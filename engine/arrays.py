@@ -16,3 +16,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(function: _Function) -> _Function:
     """Compile with numba, releasing the GIL so that a service keeps answering meanwhile."""
     return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel's helper whose arguments hold arrays, which cost more to pass than its work."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, inline="always")(function))

@@ -7,3 +7,12 @@ class InputError(Exception):
 
 class ServiceError(Exception):
     """A service or broker failed, or cannot safely go on. The command exits 1."""
+
+
+class Undecided(InputError):
+    """A file can be read in more than one way, and a setting must say which."""
+
+    def __init__(self, problem: str, setting: str, choices: list[str]) -> None:
+        """`choices` are values of the setting, as TOML."""
+        super().__init__(f"{problem}. Set {setting} = {' or '.join(choices)}")
+        self.problem, self.setting, self.choices = problem, setting, choices

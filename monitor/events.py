@@ -15,9 +15,10 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 from pydantic_core import ErrorDetails
 
-from monitor.dates import EARLIEST, parse_date
+from monitor.dates import EARLIEST, LATEST_AS_OF, parse_date
 
 LONGEST_ID = 256
 LARGEST_AMOUNT = 1e15
@@ -53,6 +54,10 @@ _Text = Annotated[str, Field(max_length=LONGEST_ID, pattern=ID_PATTERN)]
 Id = Annotated[_Text, BeforeValidator(_id_text, json_schema_input_type=_Text | int)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT, allow_inf_nan=False, strict=True)]
 
+_Listing = SkipJsonSchema[Literal["alive", "dead", "unknown", "exit_undated", "vanished"] | None]
+_Rows = SkipJsonSchema[Annotated[int, Field(ge=0, lt=2**31)] | None]
+_Age = Annotated[int, Field(ge=0, le=150, strict=True)]
+
 
 class _Event(BaseModel):
     event_id: Id
@@ -75,6 +80,10 @@ class Policy(_AboutPolicy):
     end_date: Day | None = Field(None, description="The last day in force")
     annual_amount: Amount | None = Field(None, description="Default: 1")
     attributes: dict[str, Any] | None = None
+    # What the census reader saw, which `ingest` passes on. See monitor/facts.py.
+    mortmon_listed: _Listing = None
+    mortmon_repeated_rows: _Rows = None
+    mortmon_conflicting_rows: _Rows = None
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
@@ -112,6 +121,7 @@ class Death(_AboutLife):
     type: Literal["death"]
     date_of_death: Day
     cause: Annotated[str, BeforeValidator(_id_text, json_schema_input_type=str | int)] | None = None
+    mortmon_listed: _Listing = None
 
 
 class DeathReversed(_AboutLife):
@@ -128,8 +138,35 @@ class Heartbeat(_Event):
     complete_through: Day
 
 
-TYPES = ["policy", "policy_voided", "death", "death_reversed", "heartbeat"]
-Event = Policy | PolicyVoided | Death | DeathReversed | Heartbeat
+class Experience(_Event):
+    """Deaths, exposure or both, summed over some ages and a period."""
+
+    type: Literal["experience"]
+    sex: Literal["M", "F"]
+    age_from: _Age
+    age_to: _Age | None = Field(None, description="Inclusive; 150 for no limit. Default: age_from")
+    period_start: Day
+    period_end: Day = Field(description="Inclusive")
+    deaths: Amount | None = None
+    exposure: Amount | None = Field(None, description="In years")
+    exposure_type: Literal["central", "initial"] | None = Field(
+        None, description="Default: central"
+    )
+    attributes: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.age_to is not None and self.age_to < self.age_from:
+            raise ValueError("age_to: is below age_from")
+        if not self.period_start <= self.period_end <= LATEST_AS_OF:
+            raise ValueError(f"period_end: should be from period_start to {LATEST_AS_OF}")
+        if self.deaths is None and self.exposure is None:
+            raise ValueError("needs deaths, exposure or both")
+        return self
+
+
+TYPES = ["policy", "policy_voided", "death", "death_reversed", "heartbeat", "experience"]
+Event = Policy | PolicyVoided | Death | DeathReversed | Heartbeat | Experience
 EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 
 _PLAIN_WORDS = {

@@ -3,17 +3,22 @@
 Dates are days from 1970, `recorded_at` is microseconds from 1970, and `attributes` is a JSON
 object of strings. `policy_id` is null on a death, so (life_id, policy_id) is the slot that
 rival facts compete for. The text form of a row is stored, in SQLite and on Kafka.
+
+A cell of grouped experience takes the place of a life, with one slot for its deaths and one for
+its exposure, since they often come in separate files.
+
+`listed` marks a fact made from a census row, and tells what the row said of the life: alive,
+dead, unknown (no column for deaths), exit_undated, or vanished (from a later full extract).
 """
 
 import json
 from collections.abc import Iterable, Mapping
-from datetime import date
 from typing import Any
 
 import polars as pl
 
 from monitor.dates import to_day, to_microseconds
-from monitor.events import Death, Event, Heartbeat, Policy, PolicyVoided
+from monitor.events import Event
 
 SCHEMA = pl.Schema(
     {
@@ -32,12 +37,27 @@ SCHEMA = pl.Schema(
         "date_of_death": pl.Int32,
         "cause": pl.String,
         "complete_through": pl.Int32,
+        "listed": pl.String,
+        "repeated_rows": pl.Int32,
+        "conflicting_rows": pl.Int32,
+        "age_from": pl.Int16,
+        "age_to": pl.Int16,
+        "period_start": pl.Int32,
+        "period_end": pl.Int32,
+        "deaths": pl.Float64,
+        "exposure": pl.Float64,
+        "exposure_type": pl.String,
     }
 )
 SLOT = ["life_id", "policy_id"]
 NO_FACTS = pl.DataFrame(schema=SCHEMA)
 
-_DATES = ["birth_date", "start_date", "end_date", "date_of_death", "complete_through"]
+_DATES = [
+    *("birth_date", "start_date", "end_date", "date_of_death"),
+    *("complete_through", "period_start", "period_end"),
+]
+_FROM_CENSUS = ["listed", "repeated_rows", "conflicting_rows"]
+_CELL = ["source", "sex", "age_from", "age_to", "period_start", "period_end", "attributes"]
 # Content breaks the tie that a reused event_id leaves, so that arrival order never does.
 _PRECEDENCE = list(dict.fromkeys(["recorded_at", "event_id", *SCHEMA]))
 
@@ -53,11 +73,31 @@ def standing(facts: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([facts.filter(~contested), rivals.unique(SLOT, keep="last")])
 
 
+def effective_deaths(facts: pl.DataFrame) -> pl.DataFrame:
+    """The standing deaths, less any that a census gave and a later census has taken back."""
+    deaths = facts.filter(type="death")
+    listings = facts.filter(pl.col("type") == "policy", pl.col("listed").is_not_null())
+    doubtful = deaths.filter(listed="dead").join(listings.filter(listed="dead"), "life_id", "anti")
+    if doubtful.is_empty():
+        return deaths
+    # Debezium's changes can share a time, and then their place in the log, which starts their id,
+    # orders them. Rows of one file have no order, and the death stands.
+    place = pl.col("event_id").str.extract("^(.*):").fill_null("")
+    denials = listings.filter(pl.col("listed") != "unknown")
+    denials = denials.select("life_id", denied="recorded_at", denied_place=place)
+    same_time = pl.col("denied") == pl.col("recorded_at")
+    later = (pl.col("denied") > pl.col("recorded_at")) | (
+        same_time & (pl.col("denied_place") > place)
+    )
+    reversed_ = doubtful.join(denials, "life_id").filter(later)
+    return deaths.join(reversed_, "life_id", "anti")
+
+
 def from_events(events: Iterable[Event]) -> pl.DataFrame:
-    rows = [_row(event) for event in events]
-    if not rows:
-        return NO_FACTS
-    return pl.DataFrame(dict(zip(SCHEMA, zip(*rows, strict=True), strict=True)), schema=SCHEMA)
+    by_type: dict[str, list[dict[str, Any]]] = {}
+    for event in events:
+        by_type.setdefault(event.type, []).append(event.__dict__)
+    return pl.concat([NO_FACTS, *(_of_one_type(kind, rows) for kind, rows in by_type.items())])
 
 
 def from_columns(rows: pl.DataFrame, **columns: pl.Expr) -> pl.DataFrame:
@@ -65,6 +105,28 @@ def from_columns(rows: pl.DataFrame, **columns: pl.Expr) -> pl.DataFrame:
     return rows.with_columns(
         columns.get(name, pl.lit(None)).cast(kind).alias(name) for name, kind in SCHEMA.items()
     ).select(SCHEMA.names())
+
+
+def from_cells(cells: pl.DataFrame) -> pl.DataFrame:
+    """Experience facts from rows with the columns of the event."""
+    cells = cells.with_columns(age_to=pl.coalesce("age_to", "age_from"))
+    shared = {name: pl.col(name) for name in ("recorded_at", "event_id", *_CELL)} | {
+        "type": pl.lit("experience"),
+        # No real id holds a control character.
+        "life_id": pl.concat_str(pl.col(_CELL).cast(pl.String).fill_null(""), separator="\x1f"),
+    }
+    halves = {
+        "deaths": {},
+        "exposure": {"exposure_type": pl.col("exposure_type").fill_null("central")},
+    }
+    return pl.concat(
+        from_columns(
+            cells.filter(pl.col(half).is_not_null()),
+            policy_id=pl.lit(half),
+            **{half: pl.col(half)} | shared | more,
+        )
+        for half, more in halves.items()
+    )
 
 
 def attributes_text(attributes: Mapping[str, Any] | None) -> str | None:
@@ -93,8 +155,10 @@ def to_event_lines(facts: pl.DataFrame) -> pl.Series:
     spelt = facts.with_columns(
         pl.col(_DATES).cast(pl.Date).cast(pl.String),
         pl.col("recorded_at").cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"),
-    )
-    fields = _json_object([name for name in SCHEMA if name != "attributes"]).str.strip_suffix("}")
+        pl.when(pl.col("type") != "experience").then(pl.col(SLOT)),
+    ).rename({name: f"mortmon_{name}" for name in _FROM_CENSUS})
+    fields = _json_object([name for name in spelt.columns if name != "attributes"])
+    fields = fields.str.strip_suffix("}")
     attributes = pl.lit(',"attributes":') + pl.col("attributes")
     return spelt.select(fields + attributes.fill_null("") + "}").to_series()
 
@@ -104,29 +168,25 @@ def _json_object(columns: list[str]) -> pl.Expr:
     return pl.struct(columns).struct.json_encode().str.replace_all(r',"[a-z_]+":null', "")
 
 
-def _day(value: date | None) -> int | None:
-    return None if value is None else to_day(value)
+def _of_one_type(kind: str, events: list[dict[str, Any]]) -> pl.DataFrame:
+    def column(field: str) -> pl.Series:
+        name, values = field.removeprefix("mortmon_"), [event[field] for event in events]
+        if name in _DATES:
+            values = [value and to_day(value) for value in values]
+        elif name == "recorded_at":
+            values = [*map(to_microseconds, values)]
+        elif name == "attributes":
+            values = [*map(attributes_text, values)]
+        return pl.Series(name, values, SCHEMA[name])
 
-
-def _row(event: Event) -> tuple[object, ...]:
-    head = (event.type, to_microseconds(event.recorded_at), event.event_id, event.source)
-    if isinstance(event, Heartbeat):
-        return (*head, *[None] * 10, to_day(event.complete_through))
-    life_id = event.life_id or event.policy_id
-    if isinstance(event, Policy):
-        return (
-            *head,
-            life_id,
-            event.policy_id,
-            to_day(event.birth_date),
-            event.sex,
-            to_day(event.start_date),
-            _day(event.end_date),
-            1.0 if event.annual_amount is None else event.annual_amount,
-            attributes_text(event.attributes),
-            *[None] * 3,
-        )
-    if isinstance(event, Death):
-        return (*head, life_id, *[None] * 7, to_day(event.date_of_death), event.cause, None)
-    policy_id = event.policy_id if isinstance(event, PolicyVoided) else None
-    return (*head, life_id, policy_id, *[None] * 9)
+    rows = pl.DataFrame([*map(column, events[0])])
+    if kind == "experience":
+        return from_cells(rows)
+    columns = {name: pl.col(name) for name in rows.columns}
+    if kind != "heartbeat":
+        columns["life_id"] = pl.coalesce("life_id", "policy_id")
+    if kind == "policy":
+        columns["annual_amount"] = pl.col("annual_amount").fill_null(1.0)
+    if kind in ("death", "death_reversed"):
+        del columns["policy_id"]
+    return from_columns(rows, **columns)

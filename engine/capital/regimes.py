@@ -16,12 +16,12 @@ class Regime:
     taper: float = 1.0
     taper_floor: float = 0.0
 
-    def risk_margin(self, future_scr: Floats, interest: float) -> float:
+    def risk_margin(self, future_scr: Floats, discount: Floats) -> float:
         """The cost of holding `future_scr[h]` in each year h of the run-off."""
         years = np.arange(len(future_scr))
         weights = np.maximum(self.taper**years, self.taper_floor)
-        discount = (1.0 + interest) ** -(years + self.discount_lag)
-        return float(self.cost_of_capital * np.sum(weights * future_scr * discount))
+        costs = self.cost_of_capital * weights * future_scr
+        return float(np.sum(costs * discount[years + self.discount_lag]))
 
 
 REGIMES = {

@@ -29,7 +29,7 @@ class StandardCapital:
 
 
 def standard_formula(
-    annuities: Annuities, q: Floats, interest: float, regime: Regime, *, in_advance: bool = False
+    annuities: Annuities, q: Floats, discount: Floats, regime: Regime, *, in_advance: bool = False
 ) -> StandardCapital:
     """Value on `q[table, age]`, with constant force within each year of age.
 
@@ -37,7 +37,7 @@ def standard_formula(
 
     >>> from engine.capital.regimes import REGIMES
     >>> one = Annuities(np.array([0]), np.array([65.0]), np.array([1.0]), np.array([1]))
-    >>> result = standard_formula(one, np.array([[0.5]]), 0.0, REGIMES["solvency2"])
+    >>> result = standard_formula(one, np.array([[0.5]]), np.ones(152), REGIMES["solvency2"])
     >>> round(result.best_estimate, 9), round(result.scr, 9)
     (0.5, 0.1)
     """
@@ -48,13 +48,13 @@ def standard_formula(
         annuities.last_payment,
         1 - q,
         1 - q * (1 - regime.longevity_shock),
-        1 / (1 + interest),
+        discount,
     )
     if in_advance:
         # The extra payment is certain, so the shock leaves it alone.
         best_estimate += float(annuities.amount.sum())
     return StandardCapital(
-        best_estimate, float(future_scr[0]), regime.risk_margin(future_scr, interest)
+        best_estimate, float(future_scr[0]), regime.risk_margin(future_scr, discount)
     )
 
 
@@ -66,7 +66,7 @@ def _run_off(
     last_payment: Ints,
     p: Floats,
     shocked_p: Floats,
-    discount: float,
+    discount: Floats,
 ) -> tuple[float, Floats]:
     """The value in arrears, and each year's shock capital for those expected to be alive then."""
     best_estimate = 0.0
@@ -79,8 +79,9 @@ def _run_off(
         for year in range(years - 1, -1, -1):
             survival[year] = _one_year(p[table[cell]], age[cell] + year)
             shocked_survival = _one_year(shocked_p[table[cell]], age[cell] + year)
-            value = discount * survival[year] * (1 + value)
-            shocked_value = discount * shocked_survival * (1 + shocked_value)
+            forward = discount[year + 1] / discount[year]
+            value = forward * survival[year] * (1 + value)
+            shocked_value = forward * shocked_survival * (1 + shocked_value)
             shock_cost[year] = shocked_value - value
         best_estimate += amount[cell] * value
         in_force = amount[cell]

@@ -4,7 +4,8 @@ import numpy as np
 
 from engine.arrays import kernel
 
-_JANUARIES = np.arange("1799", "10002", dtype="datetime64[Y]").astype("datetime64[M]")
+_FIRST_YEAR = 1600
+_JANUARIES = np.arange(str(_FIRST_YEAR), "10002", dtype="datetime64[Y]").astype("datetime64[M]")
 _JANUARY_1 = _JANUARIES.astype("datetime64[D]").astype(np.int64)
 _MARCH_1 = (_JANUARIES + 2).astype("datetime64[D]").astype(np.int64)
 
@@ -16,6 +17,16 @@ def _year(day: int) -> int:
     if day < _JANUARY_1[year]:
         return year - 1
     return year + 1 if day >= _JANUARY_1[year + 1] else year
+
+
+@kernel
+def year_of(day: int) -> int:
+    return _FIRST_YEAR + _year(day)
+
+
+@kernel
+def new_year(year: int) -> int:
+    return int(_JANUARY_1[year - _FIRST_YEAR])
 
 
 @kernel

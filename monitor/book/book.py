@@ -1,27 +1,49 @@
 """Everything derived from the facts. It lives in memory and can always be rebuilt."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import polars as pl
 
+from monitor.book.cells import NO_CELLS, assemble_cells
 from monitor.book.feeds import Feeds
+from monitor.book.findings import findings_in
 from monitor.book.grouping import Grouping
-from monitor.book.holdings import Holdings
 from monitor.book.ledger import Ledger
-from monitor.book.lives import Lives, assemble
+from monitor.book.lives import FOR_EVER, Lives, assemble
 from monitor.book.rates import Rates
+from monitor.book.signed_rows import SignedRows
 from monitor.dates import to_day
 from monitor.facts import NO_FACTS
 from monitor.settings import Settings
 
 
 @dataclass(frozen=True)
-class Change:
-    """Some lives as they were and as they are now."""
+class Contribution:
+    lives: Lives
+    cells: pl.DataFrame
+    findings: pl.DataFrame  # life_id, finding, count
 
-    before: Lives | None
-    after: Lives
+    def counts(self) -> Counter[str]:
+        policies = self.lives.policies
+        counts = Counter(dict(self.findings.group_by("finding").agg(pl.sum("count")).iter_rows()))
+        dead = policies.filter(pl.col("death") < FOR_EVER)["life"].n_unique()
+        counts.update(
+            lives=policies["life"].n_unique(),
+            policies=len(policies),
+            deaths=dead + counts["unmatched_deaths"],
+            cells=len(self.cells),
+        )
+        return counts
+
+
+@dataclass(frozen=True)
+class Change:
+    """Some lives and cells as they were and as they are now."""
+
+    before: Contribution | None
+    after: Contribution
 
 
 class Book:
@@ -29,26 +51,39 @@ class Book:
         """`horizon` is the last day that can be counted."""
         self.settings = settings
         self.start = to_day(settings.start)
+        # The ledger's first day.
+        self.origin = to_day(settings.training.start) if settings.training else self.start
         self.horizon = max(horizon, self.start)
         self.grouping = Grouping(settings.cohorts)
         self.rates = Rates(settings.basis)
-        self.ledger = Ledger(self.start, self.horizon, self.rates, self.grouping.band_of_age)
-        self.holdings = Holdings()
+        self.rows = self.rates.for_rows(self.grouping)
+        self.ledger = Ledger(self.origin, self.horizon, self.rates.tables)
+        self.holdings = SignedRows.like(assemble(NO_FACTS, self.grouping, None).policies)
+        self.cells = SignedRows.like(NO_CELLS)
         self.feeds = Feeds(settings.reporting.retired_feeds)
         self.counts: Counter[str] = Counter()
-        self.rows = 0
-        self.rejected = 0
-        self.apply(self.prepare(NO_FACTS))
 
     def prepare(self, after: pl.DataFrame, before: pl.DataFrame = NO_FACTS) -> Change:
         """The slow half of a change, and the half that can fail. No result moves yet."""
-        old = None if before.is_empty() else assemble(before, self.grouping)
-        return Change(old, assemble(after, self.grouping))
+        return Change(None if before.is_empty() else self._of(before), self._of(after))
 
     def apply(self, change: Change) -> None:
-        self.rows = self.grouping.rows
-        for lives, sign in ((change.before, -1), (change.after, 1)):
-            if lives is not None:
-                self.ledger.post(lives.spells, sign, self.rows)
-                self.holdings = self.holdings.posted(lives.policies, sign)
-                self.counts.update({name: sign * count for name, count in lives.counts.items()})
+        if self.grouping.rows != len(self.rows.table):
+            self.rows = self.rates.for_rows(self.grouping)
+        for part, sign in ((change.before, -1), (change.after, 1)):
+            if part is not None:
+                self.ledger.post(part.lives.spells, sign, self.rows)
+                self.holdings = self.holdings.posted(part.lives.policies, sign)
+                self.cells = self.cells.posted(part.cells, sign)
+                self.counts.update({name: sign * count for name, count in part.counts().items()})
+
+    def note_rejects(self, about_dates: Iterable[bool]) -> None:
+        for is_date in about_dates:
+            self.counts.update(rejected=1, impossible_dates=int(is_date))
+
+    def _of(self, facts: pl.DataFrame) -> Contribution:
+        lives = assemble(facts, self.grouping, self.settings.quality.identifiers)
+        cells, unusable = assemble_cells(facts, self.grouping, self.rates)
+        return Contribution(
+            lives, cells, pl.concat([findings_in(facts), unusable.with_columns(count=1)])
+        )

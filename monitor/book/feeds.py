@@ -12,7 +12,7 @@ UNNAMED = ""
 
 
 class Word(NamedTuple):
-    """A feed spoke for a day, by a heartbeat or by recording a death on it."""
+    """A feed spoke for a day, by a heartbeat, a death recorded then, or a period ending then."""
 
     source: str
     heartbeat: bool
@@ -20,10 +20,12 @@ class Word(NamedTuple):
 
 
 def words_in(facts: pl.DataFrame) -> list[Word]:
-    spoken = facts.filter(pl.col("policy_id").is_null()).select(
+    spoken = facts.filter(pl.col("policy_id").is_null() | pl.col("deaths").is_not_null()).select(
         pl.col("source").fill_null(UNNAMED),
         heartbeat=pl.col("type") == "heartbeat",
-        day=pl.coalesce("complete_through", pl.col("recorded_at") // MICROSECONDS_A_DAY),
+        day=pl.coalesce(
+            "complete_through", "period_end", pl.col("recorded_at") // MICROSECONDS_A_DAY
+        ),
     )
     return [Word(*row) for row in spoken.unique().iter_rows()]
 

@@ -1,29 +1,37 @@
-"""Which cohort a life is in.
+"""Which cohort a life, or a cell of grouped experience, is in.
 
 A *group* is all of a cohort's key that birthdays do not change, and the sex, which picks the
 table. Group g at age band b is row `g * bands + b` of the ledger.
 """
 
 import json
+import unicodedata
+from bisect import bisect_right
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from engine.arrays import Ints
+from engine.tables.life_table import AGES
 from monitor.errors import InputError
-from monitor.settings import Cohorts
+from monitor.limits import MOST_COHORTS
+from monitor.settings.root import Cohorts
+from monitor.sheets.words import plain
 
-AGES = 151  # older lives count as 150
 SEXES = ["M", "F"]
 UNKNOWN = "unknown"
-MOST_ROWS = 10_000
 BUILT_IN = {"sex", "age_band", "birth_cohort", "amount_band"}
 # Amounts are summed as whole billionths, so that adding and taking away leave no residue.
 UNITS = 1e9
 
-# One value for each name in `by`: a band's index, or a label.
-Cohort = tuple[int | str, ...]
+# A label, after a number that puts it in order.
+Value = tuple[float, str]
+# One value for each name in `by`.
+Cohort = tuple[Value, ...]
+# The sex, then one value for each name in `by` but age_band.
+_Group = tuple[Value, ...]
+_NOT_KNOWN = (np.inf, UNKNOWN)
 
 
 class Grouping:
@@ -32,99 +40,120 @@ class Grouping:
         self._by = cohorts.by
         self._fixed = [name for name in cohorts.by if name != "age_band"]
         self._attributes = [name for name in cohorts.by if name not in BUILT_IN]
-        edges = cohorts.age_bands if "age_band" in cohorts.by else []
-        self.bands = len(edges) + 1
-        self.band_of_age: Ints = np.searchsorted(edges, np.arange(AGES), side="right")
-        self._groups: dict[tuple[int | str, ...], int] = {}
+        self._first_ages = [0, *(cohorts.age_bands if "age_band" in cohorts.by else [])]
+        self._age_bands = [_ages(a, b - 1) for a, b in pairwise([*self._first_ages, AGES])]
+        self.bands = len(self._age_bands)
+        self.band_of_age: Ints = np.searchsorted(self._first_ages[1:], np.arange(AGES), "right")
+        self._groups: dict[_Group, int] = {}
         self._profiles: dict[tuple[str, ...], int] = {}
+        self._cell_cohorts: dict[Cohort, int] = {}
 
     @property
     def rows(self) -> int:
         return len(self._groups) * self.bands
 
-    def sex_of_groups(self) -> Ints:
-        return np.array([group[0] for group in list(self._groups)], dtype=np.int64)
-
     def ranks(self) -> dict[int, int]:
         """Each group's place in an order that, unlike its number, is the same in every run."""
-        return {
-            number: rank for rank, (_, number) in enumerate(sorted(self._groups.copy().items()))
-        }
+        return {n: rank for rank, (_, n) in enumerate(sorted(self._groups.copy().items()))}
 
     def profiles(self, attributes: pl.Series) -> pl.Series:
         """A number for each distinct combination of the attributes that cohorts go by."""
         if not self._attributes or attributes.is_empty():
             return pl.zeros(len(attributes), pl.Int32, eager=True)
         attributes = attributes.fill_null("{}")
-        numbers = {}
-        for text in attributes.unique():
-            values = json.loads(text)
-            profile = tuple(values.get(name, UNKNOWN) for name in self._attributes)
-            numbers[text] = self._profiles.setdefault(profile, len(self._profiles))
+        numbers = {
+            text: self._profiles.setdefault(self._profile(text), len(self._profiles))
+            for text in attributes.unique()
+        }
         return attributes.replace_strict(numbers, return_dtype=pl.Int32)
 
     def groups(self, lives: pl.DataFrame, *, grow: bool) -> pl.Series:
         """The group of each row of (sex, birth_date, profile, units). `grow` admits new ones."""
-        traits = lives.select("sex", "profile", self._birth_cohort(), self._amount_band())
+        born = pl.col("birth_date").cast(pl.Date).dt.year() if "birth_cohort" in self._by else 0
+        edges = self._settings.amount_bands if "amount_band" in self._by else []
+        reached = (pl.col("units") >= to_units(pl.lit(edge)) for edge in edges)
+        traits = lives.select(
+            "sex", "profile", born=born, band=pl.sum_horizontal(pl.lit(0), *reached)
+        )
         distinct = traits.unique()
         profiles = list(self._profiles) or [()]
-        keys = []
-        for row in distinct.iter_rows(named=True):
-            values = row | {"sex": SEXES[row["sex"]]}
-            values |= zip(self._attributes, profiles[row["profile"]], strict=True)
-            keys.append((row["sex"], *(values[name] for name in self._fixed)))
+        groups = [
+            self._group(
+                SEXES[sex], profiles[profile], self._birth_cohort(year), self._amount_band(band)
+            )
+            for sex, profile, year, band in distinct.iter_rows()
+        ]
         if grow:
-            self._admit(set(keys) - self._groups.keys())
-        numbered = distinct.with_columns(
-            group=pl.Series([self._groups[key] for key in keys], dtype=pl.Int64)
-        )
+            new = sorted(set(groups) - self._groups.keys())
+            self._check_room(len(new) * self.bands)
+            self._groups.update({group: n for n, group in enumerate(new, len(self._groups))})
+        numbers = pl.Series([self._groups[group] for group in groups], dtype=pl.Int64)
+        numbered = distinct.with_columns(group=numbers)
         return traits.join(numbered, on=traits.columns, maintain_order="left")["group"]
 
-    def cohort_rows(self) -> dict[Cohort, list[int]]:
-        """The ledger rows that make up each cohort, in the order for showing them."""
-        rows: dict[Cohort, list[int]] = {}
-        for group, number in list(self._groups.items()):
-            values = dict(zip(self._fixed, group[1:], strict=True))
-            for band in range(self.bands):
-                cohort = tuple(values.get(name, band) for name in self._by)
-                rows.setdefault(cohort, []).append(number * self.bands + band)
-        return dict(sorted(rows.items()))
+    def cell_cohort(
+        self, sex: str, ages: tuple[int, int], year: int, attributes: str | None
+    ) -> int:
+        """A band of ages that straddles the settings' bands makes a cohort of its own."""
+        band = bisect_right(self._first_ages, ages[0])
+        within = band == bisect_right(self._first_ages, ages[1])
+        born = self._birth_cohort(year - ages[0]) if ages[0] == ages[1] else _NOT_KNOWN
+        group = self._group(sex, self._profile(attributes or "{}"), born, _NOT_KNOWN)
+        cohort = self._cohort(group, self._age_bands[band - 1] if within else _ages(*ages))
+        if cohort not in self._cell_cohorts:
+            self._check_room(1)
+        return self._cell_cohorts.setdefault(cohort, len(self._cell_cohorts))
+
+    def cell_cohorts(self) -> list[Cohort]:
+        return list(self._cell_cohorts)
+
+    def row_cohorts(self) -> list[tuple[str, Cohort]]:
+        """The sex and the cohort of each ledger row."""
+        return [
+            (group[0][1], self._cohort(group, band))
+            for group in list(self._groups)
+            for band in self._age_bands
+        ]
 
     def key(self, cohort: Cohort) -> dict[str, str]:
-        return {
-            name: value if isinstance(value, str) else self._label(name, value)
-            for name, value in zip(self._by, cohort, strict=False)
-        }
+        return {name: label for name, (_, label) in zip(self._by, cohort, strict=False)}
 
-    def _admit(self, new: set[tuple[int | str, ...]]) -> None:
-        if self.rows + len(new) * self.bands > MOST_ROWS:
+    def _check_room(self, more: int) -> None:
+        if self.rows + len(self._cell_cohorts) + more > MOST_COHORTS:
             raise InputError(
-                f"cohorts.by = {self._by} splits the book into more than {MOST_ROWS:,} parts; "
+                f"cohorts.by = {self._by} splits the book into more than {MOST_COHORTS:,} parts; "
                 "use attributes with fewer values"
             )
-        for key in sorted(new):
-            self._groups[key] = len(self._groups)
 
-    def _birth_cohort(self) -> pl.Expr:
+    def _profile(self, attributes: str) -> tuple[str, ...]:
+        values = json.loads(attributes) if self._attributes else {}
+        loosely = {plain(name): value for name, value in values.items()}
+        found = (values.get(n) or loosely.get(plain(n), UNKNOWN) for n in self._attributes)
+        return tuple(unicodedata.normalize("NFC", value) for value in found)
+
+    def _group(self, sex: str, profile: tuple[str, ...], born: Value, amount: Value) -> _Group:
+        values = {name: (0.0, label) for name, label in zip(self._attributes, profile, strict=True)}
+        values |= {"sex": (0, sex), "birth_cohort": born, "amount_band": amount}
+        return values["sex"], *(values[name] for name in self._fixed)
+
+    def _cohort(self, group: _Group, ages: Value) -> Cohort:
+        values = dict(zip(self._fixed, group[1:], strict=True))
+        return tuple(values.get(name, ages) for name in self._by)
+
+    def _birth_cohort(self, year: int) -> Value:
         width = self._settings.birth_cohort_years
-        first_year = pl.col("birth_date").cast(pl.Date).dt.year() // width * width
-        return (first_year if "birth_cohort" in self._by else pl.lit(0)).alias("birth_cohort")
+        first = year // width * width
+        return first, f"{first}-{first + width - 1}" if width > 1 else str(first)
 
-    def _amount_band(self) -> pl.Expr:
-        edges = self._settings.amount_bands if "amount_band" in self._by else []
-        reached = [pl.col("units") >= to_units(pl.lit(edge)) for edge in edges]
-        return pl.sum_horizontal(pl.lit(0), *reached).alias("amount_band")
+    def _amount_band(self, band: int) -> Value:
+        edges = [f"{edge:.15g}" for edge in (0, *self._settings.amount_bands)]
+        return band, [*(f"{a}-{b}" for a, b in pairwise(edges)), f"{edges[-1]}+"][band]
 
-    def _label(self, name: str, value: int) -> str:
-        if name == "birth_cohort":
-            width = self._settings.birth_cohort_years
-            return f"{value}-{value + width - 1}" if width > 1 else str(value)
-        if name == "age_band":
-            ages = [0, *self._settings.age_bands]
-            spans = [f"{a}-{b - 1}" if b - a > 1 else str(a) for a, b in pairwise(ages)]
-            return [*spans, f"{ages[-1]}+"][value]
-        amounts = [f"{edge:.15g}" for edge in (0, *self._settings.amount_bands)]
-        return [*(f"{a}-{b}" for a, b in pairwise(amounts)), f"{amounts[-1]}+"][value]
+
+def _ages(first: int, last: int) -> Value:
+    return first, f"{first}+" if last >= AGES - 1 else f"{first}-{last}" if last > first else str(
+        first
+    )
 
 
 def to_units(amount: pl.Expr) -> pl.Expr:

@@ -1,19 +1,18 @@
 """Exposure, deaths and expected deaths for each row and day.
 
-Each quantity is kept as its change from the day before, so a life costs a write for each
-birthday and not for each day. The numbers are 128-bit fixed point: taking a life out restores
+Each quantity is kept as its change from the day before, so a life costs a write for each change
+of its rate and not for each day. The numbers are 128-bit fixed point: taking a life out restores
 every bit, sums do not depend on order, and no real amounts can overflow.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from engine.arrays import Floats, Ints, kernel
-from monitor.book.birthdays import age_on, birthday
-from monitor.book.rates import AGE_FLAGS, Rates
+from engine.tables.life_table import AGES
+from monitor.book.birthdays import age_on
+from monitor.book.rates import AGE_FLAGS, DAYS_A_YEAR, Rows, Tables, force_from, row_at
 
 Words = NDArray[np.uint64]
 
@@ -22,58 +21,73 @@ _LIVES, _DEATHS, _EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT = 0, 1, 2, 4, 6
 _WORDS = 8
 
 
-@dataclass(frozen=True)
 class Experience:
-    """One value for each day from the start."""
+    """One value of each quantity for each day. Exposure is in days, and includes grouped cells."""
 
-    lives: Floats
-    deaths: Floats
-    expected: Floats
-    expected_amount: Floats
-    deaths_amount: Floats
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        self.lives, self.deaths, self.expected = values[:3]
+        self.expected_amount, self.deaths_amount, self.exposure = values[3:]
+
+    @classmethod
+    def zeros(cls, days: int) -> "Experience":
+        return cls(np.zeros((6, days)))
+
+    def __getitem__(self, days: slice) -> "Experience":
+        return Experience(self.values[:, days])
+
+    def add_cells(self, cells: pl.DataFrame) -> None:
+        day = cells["day"].to_numpy()
+        np.add.at(self.deaths, day, cells["deaths"].to_numpy())
+        np.add.at(self.expected, day, cells["expected"].to_numpy())
+        np.add.at(self.exposure, day, cells["exposure"].to_numpy() * DAYS_A_YEAR)
+
+    def scale_expected(self, level: float) -> None:
+        self.expected[:] *= level
+        self.expected_amount[:] *= level
 
 
 class Ledger:
-    def __init__(self, start: int, horizon: int, rates: Rates, band_of_age: Ints) -> None:
-        self._start = start
+    def __init__(self, origin: int, horizon: int, tables: Tables) -> None:
+        self._origin = origin
         self._horizon = horizon
-        self._rates = rates
-        self._band_of_age = band_of_age
-        days = horizon - start + 2
+        self._tables = tables
+        days = horizon - origin + 2
         self._changes: Words = np.zeros((0, days, _WORDS), dtype=np.uint64)
         # Lives counted on the first day that each flag applies to them.
         self._flagged: Ints = np.zeros((len(AGE_FLAGS), days), dtype=np.int64)
 
-    def post(self, spells: pl.DataFrame, sign: int, rows: int) -> None:
+    def post(self, spells: pl.DataFrame, sign: int, rows: Rows) -> None:
         """Add the spells (`sign` 1) or take them out (-1)."""
-        if rows > len(self._changes):
-            grown = np.zeros((rows + rows // 4, *self._changes.shape[1:]), dtype=np.uint64)
+        if (needed := len(rows.table)) > len(self._changes):
+            grown = np.zeros((needed + needed // 4, *self._changes.shape[1:]), dtype=np.uint64)
             grown[: len(self._changes)] = self._changes
             self._changes = grown
         new_life = pl.col("life").ne_missing(pl.col("life").shift())
-        table = spells.select(new_life, "group", "sex", "birth_date", "first", "last", "died")
+        table = spells.select(new_life, "group", "birth_date", "entry", "first", "last", "died")
         _post(
             self._changes,
             self._flagged,
             table.cast(pl.Int64).to_numpy(order="c", writable=True),
             spells["amount"].to_numpy(writable=True),
             sign,
-            self._start,
+            self._origin,
             self._horizon,
-            self._rates.daily_hazard,
-            self._rates.flags,
-            self._band_of_age,
+            self._tables,
+            rows,
         )
 
     def experience(self, rows: list[int], through: int) -> Experience:
         """The rows added together."""
         if through > self._horizon:
             raise ValueError("the ledger ends before that day")
-        days = through - self._start + 1
-        return Experience(*_daily(self._changes, np.array(rows, dtype=np.int64), days))
+        daily = Experience.zeros(through - self._origin + 1)
+        _sum_changes(daily.values, self._changes, np.array(rows, dtype=np.int64))
+        daily.exposure[:] = daily.lives
+        return daily
 
     def flagged(self, through: int) -> dict[str, int]:
-        counts = self._flagged[:, : through - self._start + 1].sum(axis=1)
+        counts = self._flagged[:, : through - self._origin + 1].sum(axis=1)
         return dict(zip(AGE_FLAGS, counts.tolist(), strict=True))
 
 
@@ -84,37 +98,37 @@ def _post(
     spells: Ints,
     amounts: Floats,
     sign: int,
-    start: int,
+    origin: int,
     horizon: int,
-    hazard: Floats,
-    flags: Ints,
-    band_of_age: Ints,
+    tables: Tables,
+    rows: Rows,
 ) -> None:
-    bands, oldest = band_of_age[-1] + 1, len(band_of_age) - 1
     seen = 0
     for index in range(len(spells)):
-        new_life, group, sex, birth, first, last, died = spells[index]
+        new_life, group, birth, entry, first, last, died = spells[index]
         if new_life:
             seen = 0
-        day, stop = max(first, start), min(last, horizon) + 1
+        day, stop = max(first, origin), min(last, horizon) + 1
         if day >= stop:
             continue
-        amount, age = amounts[index], age_on(birth, day)
+        amount = amounts[index]
         while day < stop:
-            until, rated = min(birthday(birth, age + 1), stop), min(age, oldest)
-            row, rate = group * bands + band_of_age[rated], hazard[sex, rated]
+            age = age_on(birth, day)
+            row = row_at(rows, group, age)
+            force, until = force_from(tables, rows.table[row], birth, entry, age, day)
+            rate, until = rows.multiplier[row] * force / DAYS_A_YEAR, min(until, stop)
             for edge, step in ((day, sign), (until, -sign)):
-                changes[row, edge - start, _LIVES] += np.uint64(step)
-                _add(changes, row, edge - start, _EXPECTED, rate, step)
-                _add(changes, row, edge - start, _EXPECTED_AMOUNT, rate * amount, step)
+                changes[row, edge - origin, _LIVES] += np.uint64(step)
+                _add(changes, row, edge - origin, _EXPECTED, rate, step)
+                _add(changes, row, edge - origin, _EXPECTED_AMOUNT, rate * amount, step)
+            flags = tables.flags[rows.table[row], min(age, AGES - 1)]
             for flag in range(len(flagged)):
-                flagged[flag, day - start] += sign * ((flags[sex, rated] & ~seen) >> flag & 1)
-            seen |= flags[sex, rated]
-            day, age = until, age + 1
+                flagged[flag, day - origin] += sign * ((flags & ~seen) >> flag & 1)
+            seen, day = seen | flags, until
         if died and last <= horizon:
             for edge, step in ((last, sign), (last + 1, -sign)):
-                changes[row, edge - start, _DEATHS] += np.uint64(step)
-                _add(changes, row, edge - start, _DEATHS_AMOUNT, amount, step)
+                changes[row, edge - origin, _DEATHS] += np.uint64(step)
+                _add(changes, row, edge - origin, _DEATHS_AMOUNT, amount, step)
 
 
 @kernel
@@ -132,10 +146,9 @@ def _add(changes: Words, row: int, day: int, at: int, value: float, sign: int) -
 
 
 @kernel
-def _daily(changes: Words, rows: Ints, days: int) -> Floats:
-    values = np.empty((5, days))
+def _sum_changes(values: Floats, changes: Words, rows: Ints) -> None:
     total = np.zeros(_WORDS, dtype=np.uint64)
-    for day in range(days):
+    for day in range(values.shape[1]):
         for row in rows:
             for word in range(_WORDS):
                 total[word] += changes[row, day, word]
@@ -144,4 +157,3 @@ def _daily(changes: Words, rows: Ints, days: int) -> Floats:
         values[0, day], values[1, day] = total[_LIVES], total[_DEATHS]
         for at in (_EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT):
             values[1 + at // 2, day] = total[at] + total[at + 1] * 2.0**-64
-    return values

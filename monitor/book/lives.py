@@ -1,76 +1,91 @@
 """From standing facts to what each life contributes to the book."""
 
-from collections import Counter
+import json
 from dataclasses import dataclass
 
 import polars as pl
 
 from monitor.book.grouping import SEXES, Grouping, to_amount, to_units
-from monitor.dates import MICROSECONDS_A_DAY
+from monitor.facts import effective_deaths
+from monitor.sheets.words import plain
 
 FOR_EVER = 2**30
-_IDENTITY = ["birth_date", "sex", "attributes"]
-_CARRIED = ["life", "sex", "birth_date", "profile", "death"]
+IDENTITY = ["birth_date", "sex", "attributes"]
+_CARRIED = ["life", "sex", "birth_date", "entry", "profile", "death"]
+_PERSONAL = {
+    *("name", "fullname", "surname", "lastname", "familyname", "nom", "nachname", "postcode"),
+    *("nino", "ninumber", "nationalinsurancenumber", "nationalid", "ssn", "sin", "bsn", "taxid"),
+}
 
 
 @dataclass(frozen=True)
 class Lives:
-    # One row for each policy: life, sex, birth_date, profile, start, end, death, amount.
+    # One row for each policy: life, sex, birth_date, entry (the life's first start), profile,
+    # start, end, death, amount, and a hash of the attributes that identify a person.
     policies: pl.DataFrame
     # One row for each run of days in which a living life's amount is constant, in time order:
-    # life, group, sex, birth_date, first, last, amount, died.
+    # life, group, birth_date, entry, first, last, amount, died.
     spells: pl.DataFrame
-    counts: Counter[str]
 
 
-def assemble(facts: pl.DataFrame, grouping: Grouping) -> Lives:
-    """`facts` must hold every standing fact of each life that it mentions."""
-    deaths = facts.filter(type="death").select("life_id", "recorded_at", death="date_of_death")
-    policies = (
-        facts.filter(type="policy")
-        .join(deaths.drop("recorded_at"), on="life_id", how="left")
-        .with_columns(shared=pl.col("life_id").is_duplicated())
+def life_key() -> pl.Expr:
+    """128 bits: no two lives will ever share one, and no id is kept in memory."""
+    return (pl.col("life_id").hash(1).cast(pl.UInt128) * 2**64 + pl.col("life_id").hash(2)).alias(
+        "life"
     )
-    single = policies.filter(~pl.col("shared"))
-    several = policies.filter("shared").sort("life_id", "recorded_at", "event_id", "policy_id")
-    conflicts = several.unique(["life_id", *_IDENTITY]).group_by("life_id").len()
-    several = several.with_columns(pl.col(_IDENTITY).last().over("life_id"))
 
-    single, several = _terms(single, grouping), _terms(several, grouping)
+
+def assemble(facts: pl.DataFrame, grouping: Grouping, identifiers: list[str] | None) -> Lives:
+    """`facts` must hold every standing fact of each life that it mentions."""
+    deaths = effective_deaths(facts).select("life_id", death="date_of_death")
+    terms = [
+        "life_id",
+        "policy_id",
+        "recorded_at",
+        "event_id",
+        "start_date",
+        "end_date",
+        "annual_amount",
+    ]
+    policies = (
+        facts.select("type", *terms, *IDENTITY)
+        .filter(type="policy")
+        .join(deaths, on="life_id", how="left")
+        .with_columns(shared=pl.col("life_id").is_duplicated(), entry="start_date")
+    )
+    several = policies.filter("shared").sort("life_id", "recorded_at", "event_id", "policy_id")
+    several = several.with_columns(
+        pl.col(IDENTITY).last().over("life_id"), pl.col("entry").min().over("life_id")
+    )
+    single, several = (
+        _terms(p, grouping, identifiers) for p in (policies.filter(~pl.col("shared")), several)
+    )
+
     whole_terms = single.select(*_CARRIED, "units", first="start", last="end")
     spells = pl.concat([whole_terms, _sweep(several)]).with_columns(
         died=pl.col("death").is_between("first", "last"), last=pl.min_horizontal("last", "death")
     )
     spells = spells.filter(pl.col("first") <= pl.col("last"))
-    policies = pl.concat([single, several])
-
-    matched = policies.filter(pl.col("death") < FOR_EVER)["life"].n_unique()
-    reported_day = pl.col("recorded_at") // MICROSECONDS_A_DAY
-    counts = Counter(
-        lives=len(single) + len(conflicts),
-        policies=len(policies),
-        deaths=len(deaths),
-        unmatched_deaths=len(deaths) - matched,
-        deaths_outside_cover=matched - int(spells["died"].sum()),
-        # A day's grace, as the death's date is local and the time of recording is in UTC.
-        deaths_recorded_early=len(deaths.filter(pl.col("death") > reported_day + 1)),
-        conflicting_lives=len(conflicts.filter(pl.col("len") > 1)),
-    )
     return Lives(
-        policies.drop("units"),
+        pl.concat([single, several]).drop("units"),
         spells.with_columns(
             group=grouping.groups(spells, grow=True), amount=to_amount(spells["units"])
         ),
-        counts,
     )
 
 
-def _terms(policies: pl.DataFrame, grouping: Grouping) -> pl.DataFrame:
-    return policies.with_columns(profile=grouping.profiles(policies["attributes"])).select(
+def _terms(
+    policies: pl.DataFrame, grouping: Grouping, identifiers: list[str] | None
+) -> pl.DataFrame:
+    attributes = policies["attributes"]
+    return policies.with_columns(
+        profile=grouping.profiles(attributes), person=_persons(attributes, identifiers)
+    ).select(
+        life_key(),
         "birth_date",
+        "entry",
         "profile",
-        # 128 bits: no two lives will ever share one, and no id is kept in memory.
-        life=pl.col("life_id").hash(1).cast(pl.UInt128) * 2**64 + pl.col("life_id").hash(2),
+        "person",
         sex=(pl.col("sex") == SEXES[1]).cast(pl.Int8),
         start="start_date",
         end=pl.col("end_date").fill_null(FOR_EVER),
@@ -80,13 +95,28 @@ def _terms(policies: pl.DataFrame, grouping: Grouping) -> pl.DataFrame:
     )
 
 
+def _persons(attributes: pl.Series, identifiers: list[str] | None) -> pl.Series:
+    wanted = _PERSONAL if identifiers is None else set(map(plain, identifiers))
+    # Few books have any, so look at the names before parsing each life's attributes.
+    keys = (
+        attributes.unique()
+        .str.extract_all(r'[{,]"(?:[^"\\]|\\.)*":')
+        .explode(empty_as_null=False)
+        .unique()
+    )
+    names = sorted({json.loads(key[1:-1]) for key in keys.drop_nulls() if plain(key) in wanted})
+    if not names:
+        return pl.repeat(None, len(attributes), dtype=pl.UInt64, eager=True)
+    values = attributes.str.json_decode(pl.Struct(dict.fromkeys(names, pl.String))).struct.unnest()
+    tidy = pl.concat_list(pl.all().str.to_lowercase().str.replace_all(r"\W", "")).list.drop_nulls()
+    person = tidy.list.sort().list.join("|")
+    return values.select(pl.when(person != "").then(person.hash())).to_series()
+
+
 def _sweep(policies: pl.DataFrame) -> pl.DataFrame:
     """Cut each life's overlapping policies at every start and end."""
     starts = policies.select(*_CARRIED, "units", first="start", open=1)
-    ends = policies.select(
-        *_CARRIED, 0 - pl.col("units").alias("units"), pl.col("end") + 1, open=-1
-    )
-    ends.columns = starts.columns
+    ends = policies.select(*_CARRIED, units=0 - pl.col("units"), first=pl.col("end") + 1, open=-1)
     return (
         pl.concat([starts, ends])
         .group_by(*_CARRIED, "first")

@@ -3,10 +3,12 @@
 import json
 import logging
 import sys
+from collections.abc import Callable
+from contextlib import nullcontext
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,7 +34,7 @@ def _date(text: str) -> date:
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Events (.jsonl) or a census (.csv), plain or gzipped."),
+    typer.Argument(metavar="FILE...", help="Events, a census or grouped experience."),
 ]
 Config = Annotated[Path, typer.Option(help="The settings file (TOML).")]
 Data = Annotated[Path, typer.Option(metavar="DIR", help="The state folder; made if missing.")]
@@ -45,6 +47,9 @@ AsOf = Annotated[
 ExtractDate = Annotated[
     date | None,
     typer.Option(parser=_date, metavar="DATE", help="When the census was extracted."),
+]
+Watch = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A drop folder to take files from.")
 ]
 
 
@@ -71,6 +76,77 @@ def demo(
 
 
 @app.command()
+def init(
+    files: Files,
+    output: Annotated[
+        Path | None, typer.Option(help="A new file to write. Default: standard output.")
+    ] = None,
+    extract_date: ExtractDate = None,
+) -> None:
+    """Propose settings from what the files hold."""
+    from monitor.cli.init import propose
+
+    text, questions = propose(files, extract_date)
+    try:
+        with output.open("x", encoding="utf-8") if output else nullcontext(sys.stdout) as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from error
+    for question in questions:
+        print(f"to settle: {question}", file=sys.stderr)
+    print("Read the lines marked CHECK, then run `mortmon replay --config`.", file=sys.stderr)
+
+
+@app.command()
+def check(
+    files: Files,
+    config: Annotated[
+        Path | None, typer.Option(help="The settings file. Default: what init proposes.")
+    ] = None,
+    rejects: Annotated[
+        Path | None, typer.Option(help="Write what was set aside here (.csv or .jsonl).")
+    ] = None,
+    as_of: AsOf = None,
+    extract_date: ExtractDate = None,
+    as_json: Json = False,
+) -> None:
+    """Report on the quality of the data."""
+    from monitor.cli import check, reading
+    from monitor.cli.init import proposed_settings
+    from monitor.settings import load_settings
+
+    settings = load_settings(config) if config else proposed_settings(files, extract_date)
+    result = reading.replay_files(files, settings, as_of, extract_date)
+    _show(check.report(result), as_json, check.print_report)
+    if rejects:
+        check.write_rejects(result.rejects, rejects)
+
+
+@app.command()
+def rejects(
+    file: Annotated[Path, typer.Argument(help="A .csv for rows, or a .jsonl for events.")],
+    source: Annotated[str, typer.Option("--from", metavar="URL", help="http://HOST:PORT")],
+) -> None:
+    """Write out what a service has set aside, to be corrected and sent again."""
+    from monitor.cli import check
+
+    check.write_rejects(list(check.rejects_held_by(source)), file)
+
+
+@app.command()
+def tables(
+    words: Annotated[
+        list[str] | None, typer.Argument(help="Words to search for, or soa:ID, or a file.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Search the SOA's life tables, or show a table."""
+    from monitor.cli import catalogue
+
+    _show(catalogue.look_up(words or []), as_json, catalogue.print_found)
+
+
+@app.command()
 def replay(
     files: Files,
     config: Config,
@@ -79,13 +155,9 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Read files and print the status."""
-    from monitor.cli import reading, tables
+    from monitor.cli import printing, reading
 
-    status = reading.status_of(files, config, as_of, extract_date)
-    if as_json:
-        print(json.dumps(status, indent=2))
-    else:
-        tables.print_status(status)
+    _show(reading.status_of(files, config, as_of, extract_date), as_json, printing.print_status)
 
 
 @app.command()
@@ -97,26 +169,23 @@ def capital(
     as_json: Json = False,
 ) -> None:
     """Read files and print the capital alone."""
-    from monitor.cli import reading, tables
+    from monitor.cli import printing, reading
 
     result = reading.status_of(files, config, as_of, extract_date)["capital"]
     if result is None:
         raise InputError("there is no day to value the book on; give --as-of")
-    if as_json:
-        print(json.dumps(result, indent=2))
-    else:
-        tables.print_capital(result)
+    _show(result, as_json, printing.print_capital)
 
 
 @app.command()
-def serve(config: Config, data: Data, port: Port = 8080) -> None:
+def serve(config: Config, data: Data, port: Port = 8080, watch: Watch = None) -> None:
     """Run the service with no broker."""
     from monitor.runtimes.host import host
     from monitor.runtimes.serve import Standalone
     from monitor.settings import load_settings
 
     _log_with_times()
-    host(load_settings(config), data, port, "serve", Standalone)
+    host(load_settings(config), data, port, watch, "serve", Standalone)
 
 
 @app.command()
@@ -125,6 +194,7 @@ def worker(
     data: Data,
     broker: Annotated[str, typer.Option(metavar="HOST:PORT", help="One, or several with commas.")],
     port: Port = 8080,
+    watch: Watch = None,
 ) -> None:
     """Run the service on Kafka."""
     from monitor.runtimes.host import host
@@ -133,7 +203,7 @@ def worker(
     from monitor.settings import load_settings
 
     _log_with_times()
-    host(load_settings(config), data, port, "worker", partial(Worker, parse_brokers(broker)))
+    host(load_settings(config), data, port, watch, "worker", partial(Worker, parse_brokers(broker)))
 
 
 @app.command()
@@ -141,7 +211,7 @@ def ingest(
     files: Files,
     to: Annotated[str, typer.Option(metavar="URL", help="http://HOST:PORT or kafka://HOST:PORT")],
     config: Annotated[
-        Path | None, typer.Option(help="Settings, for the topics and the extract date.")
+        Path | None, typer.Option(help="Settings, for the topics and for reading the files.")
     ] = None,
     extract_date: ExtractDate = None,
 ) -> None:
@@ -178,6 +248,13 @@ def schema() -> None:
     from monitor.events import json_schema
 
     print(json_schema())
+
+
+def _show(result: dict[str, Any], as_json: bool, print_plainly: Callable[[Any], None]) -> None:
+    if as_json:
+        print(json.dumps(result, indent=2))
+    else:
+        print_plainly(result)
 
 
 class _ToStandardError(logging.Handler):

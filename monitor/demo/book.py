@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from engine.tables.life_table import AGES
 from monitor import facts
-from monitor.book.grouping import AGES, SEXES
-from monitor.book.rates import DAYS_A_YEAR, Rates
+from monitor.book.grouping import SEXES
+from monitor.book.rates import DAYS_A_YEAR
 from monitor.dates import MICROSECONDS_A_DAY, to_day
 from monitor.settings import Settings
 
@@ -45,7 +46,8 @@ def simulate(settings: Settings, lives: int = LIVES, seed: int = 1) -> pl.DataFr
     start = to_day(settings.start)
     sex = random.integers(0, 2, lives)
     birth = start - (random.triangular(62, 72, 96, lives) * DAYS_A_YEAR).astype(np.int64)
-    hazard = Rates(settings.basis).daily_hazard
+    tables = (settings.basis.male.table, settings.basis.female.table)
+    hazard = -np.log1p(-np.array([table.q[:, 0] for table in tables])) / DAYS_A_YEAR
 
     death = np.zeros(lives, dtype=np.int64)
     remaining = random.exponential(size=lives)

@@ -1,5 +1,7 @@
 """What reading yields: facts, the records set aside, and word of loads."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
@@ -8,12 +10,10 @@ from pydantic import BaseModel, Field
 
 from monitor.facts import NO_FACTS
 from monitor.identity import stable_id
+from monitor.limits import LONGEST_RECORD
 
 # Large enough to make table operations cheap, small enough not to hold up a service.
 BATCH_ROWS = 20_000
-# A fact must fit a Kafka record (1 MB by default), even where escaping makes it grow.
-LONGEST_RECORD = 100_000
-TOO_LONG = f"is longer than {LONGEST_RECORD:,} bytes"
 
 _Kept = Annotated[str, Field(max_length=LONGEST_RECORD)]
 _Note = Annotated[str, Field(max_length=5_000)]
@@ -28,9 +28,10 @@ class Reject(BaseModel):
     record: _Kept
 
     @classmethod
-    def of(cls, where: str, reason: str, record: bytes) -> Self:
-        text = record[:LONGEST_RECORD].decode(errors="backslashreplace").rstrip("\r\n")
-        return cls(where=where, reason=reason, record=text[:LONGEST_RECORD])
+    def of(cls, where: str, reason: str, record: bytes | str) -> Self:
+        text = record[:LONGEST_RECORD]
+        text = text if isinstance(text, str) else text.decode(errors="backslashreplace")
+        return cls(where=where[:5_000], reason=reason[:5_000], record=text[:LONGEST_RECORD])
 
     @property
     def id(self) -> str:
@@ -54,3 +55,14 @@ class Batch:
     facts: pl.DataFrame = field(default_factory=lambda: NO_FACTS)
     rejects: list[Reject] = field(default_factory=list)
     marks: list[LoadMark] = field(default_factory=list)
+
+    def pieces(self) -> Iterator["Batch"]:
+        """The same in batches that a service takes without a pause."""
+        for first in range(0, max(len(self.facts), len(self.rejects), 1), BATCH_ROWS):
+            piece = slice(first, first + BATCH_ROWS)
+            yield Batch(self.facts[piece], self.rejects[piece])
+
+
+def about_dates(reason: str) -> bool:
+    """Whether a record was set aside for a date that it has."""
+    return bool(re.search(r"\b(\w+_date|date_of_death): (?!is required)", reason))

@@ -1,100 +1,145 @@
-"""Files of events or census rows, plain or gzipped."""
+"""Any input file: events, a census or grouped experience, told apart by its content."""
 
-import codecs
-import gzip
-import io
 import logging
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime
 from itertools import chain
 from pathlib import Path
 
 from monitor.dates import to_day
-from monitor.errors import InputError
+from monitor.errors import InputError, Undecided
 from monitor.readers.batch import Batch, Reject
-from monitor.readers.census import Census
-from monitor.readers.json_lines import read_json_lines
+from monitor.readers.census.extract import Extract, read_extract
+from monitor.readers.census.layout import fields_named
+from monitor.readers.grouped.cells import Grouped, read_cells
+from monitor.readers.grouped.layouts import long_form
+from monitor.readers.headings import quoted
+from monitor.readers.json_lines import read_json
+from monitor.settings.inputs import Inputs
+from monitor.sheets.opening import sheets_in
+from monitor.sheets.sheet import Row, Sheet
+from monitor.sheets.source import blocks, marked_encoding, name_of
 
 log = logging.getLogger(__name__)
 
 _EVENT_SUFFIXES = {".jsonl", ".ndjson", ".json"}
-_GZIP_MAGIC = b"\x1f\x8b"
+_STARTS_AS_JSON = re.compile(r'\ufeff?\s*(\[\s*)*(\{\s*"|\[\s*\]\s*$)')
+
+Advance = Callable[[float], None]
 
 
-def read_files(
-    paths: Sequence[Path],
-    extract_date: date | None = None,
-    advance: Callable[[int], None] = lambda size: None,
-) -> Iterator[Batch]:
-    """Batches from each file in turn. `advance` hears of the bytes read."""
-    for path in paths:
-        try:
-            with path.open("rb") as file:
-                yield from _usable(path, _with_progress(path, file, extract_date, advance))
-        except (OSError, EOFError, zlib.error) as error:
-            cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-            raise InputError(f"cannot read {path}: {cause}") from error
+class InputFile:
+    """Sheets are read whole, at once, since their last row can decide how to read the first."""
+
+    def __init__(self, path: Path, inputs: Inputs, extract_date: date | None = None) -> None:
+        self.path, self._name, self._inputs = path, name_of(path), inputs
+        self.extract: Extract | None = None
+        self.grouped: list[Grouped] = []
+        self._blocks = blocks(path)
+        self._first = next(self._blocks, (b"", 1.0))
+        head = self._first[0][:400]
+        text = head.decode(marked_encoding(head) or "utf-8", errors="ignore")
+        suffixes = {suffix.lower() for suffix in path.suffixes}
+        self.holds_events = bool(_EVENT_SUFFIXES & suffixes or _STARTS_AS_JSON.match(text))
+        self.dated_by_file_time = extract_date is None
+        self.extract_date = extract_date or file_date(path)
+        if not self.holds_events:
+            self._read_sheets(b"".join(block for block, _ in chain([self._first], self._blocks)))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [note for part in self.grouped for note in part.notes]
+        if self.extract:
+            notes += self.extract.notes
+        if self.extract and self.dated_by_file_time:
+            notes.append(
+                f"it is taken as extracted on {self.extract_date}, the file's date, and as "
+                "complete up to then; if it is older, give --extract-date"
+            )
+        return list(dict.fromkeys(notes))
+
+    def batches(self, advance: Advance = lambda share: None) -> Iterator[Batch]:
+        """`advance` hears of each further share of the file that is done."""
+        any_good = False
+        first_bad: Reject | None = None
+        for batch in self._events(advance) if self.holds_events else self._pieces(advance):
+            any_good = any_good or not batch.facts.is_empty()
+            first_bad = first_bad or next(iter(batch.rejects), None)
+            yield batch
+        # A file with nothing but bad records is the wrong file, and no result should rest on it.
+        if not any_good and first_bad:
+            raise InputError(
+                f"{self._name} has no usable record. {first_bad.where}: {first_bad.reason}"
+            )
+        if not any_good:
+            log.warning("%s holds no records", self._name)
+
+    def _events(self, advance: Advance) -> Iterator[Batch]:
+        def counted() -> Iterator[bytes]:
+            done = 0.0
+            for block, share in chain([self._first], self._blocks):
+                yield block
+                advance(share - done)
+                done = share
+
+        return read_json(counted(), self._name, self._inputs)
+
+    def _pieces(self, advance: Advance) -> Iterator[Batch]:
+        parts = [self.extract] if self.extract else self.grouped
+        pieces = [piece for part in parts for piece in part.batch.pieces()]
+        for piece in pieces:
+            yield piece
+            advance(1 / len(pieces))
+
+    def _read_sheets(self, content: bytes) -> None:
+        files, day = self._inputs.files, to_day(self.extract_date)
+        censuses: list[tuple[int, Sheet, Row]] = []
+        for sheet in sheets_in(
+            content, self._name, tab=files.sheet, encoding=files.encoding, separator=files.separator
+        ):
+            scored = [(fields_named(row.cells, self._inputs.census), row) for row in sheet.head()]
+            score, header = max(scored, key=lambda pair: pair[0], default=(0, None))
+            with _naming(sheet):
+                if score < 4 and (long := long_form(sheet, self._inputs.experience)):
+                    self.grouped.append(read_cells(sheet, long, self._inputs, day))
+                elif header is not None:
+                    censuses.append((score, sheet, header))
+        if self.grouped:
+            return
+        if not censuses:
+            raise InputError(f"{self._name} is empty")
+        if len(rivals := [sheet.tab for score, sheet, _ in censuses if score >= 4]) > 1:
+            raise Undecided(
+                f"{self._name} has a census on several sheets", "files.sheet", quoted(rivals)
+            )
+        _, sheet, header = max(censuses, key=lambda found: found[0])
+        with _naming(sheet):
+            if header.problem:
+                raise InputError(f"line {header.line}: the header {header.problem}")
+            self.extract = read_extract(sheet, header, self._inputs, day)
 
 
-def _with_progress(
-    path: Path, file: io.BufferedReader, extract_date: date | None, advance: Callable[[int], None]
-) -> Iterator[Batch]:
-    done = 0
-    for batch in _read(path, file, extract_date):
-        yield batch
-        if file.seekable():
-            advance(file.tell() - done)
-            done = file.tell()
+@contextmanager
+def _naming(sheet: Sheet) -> Iterator[None]:
+    try:
+        yield
+    except Undecided as doubt:
+        raise Undecided(f"{sheet.name}: {doubt.problem}", doubt.setting, doubt.choices) from None
+    except InputError as error:
+        raise InputError(f"{sheet.name}: {error}") from error
 
 
-def _usable(path: Path, batches: Iterable[Batch]) -> Iterator[Batch]:
-    """A file with nothing but bad records is the wrong file, and no result should rest on it."""
-    any_good = False
-    first_bad: Reject | None = None
-    for batch in batches:
-        any_good = any_good or not batch.facts.is_empty()
-        first_bad = first_bad or next(iter(batch.rejects), None)
-        yield batch
-    if not any_good and first_bad:
-        raise InputError(f"{path} has no usable record. {first_bad.where}: {first_bad.reason}")
-    if not any_good:
-        log.warning("%s holds no records", path)
+def file_date(path: Path) -> date:
+    return datetime.fromtimestamp(path.stat().st_mtime, UTC).date()
 
 
-def _read(path: Path, file: io.BufferedReader, extract_date: date | None) -> Iterator[Batch]:
-    stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MAGIC) else file
-    # Latin-1 maps each byte to itself, so this splits at any line end and decodes nothing.
-    text = io.TextIOWrapper(stream, encoding="latin-1", newline="")
-    lines = (line.encode("latin-1") for line in text)
-    first = next(lines, b"").removeprefix(codecs.BOM_UTF8)
-    if b"\0" in first or first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        raise InputError(f"{path} is not UTF-8 text; save it as CSV or JSON lines, in UTF-8")
-    rest = chain([first], lines)
-    if _EVENT_SUFFIXES & {suffix.lower() for suffix in path.suffixes} or first.startswith(b"{"):
-        yield from read_json_lines(rest, _name(path))
-    else:
-        yield from _census(path, rest, extract_date)
-    # Left attached, the wrapper would close the caller's file when it is collected.
-    text.detach()
-
-
-def _census(path: Path, lines: Iterable[bytes], extract_date: date | None) -> Census:
-    extracted = extract_date or datetime.fromtimestamp(path.stat().st_mtime, UTC).date()
-    census = Census(lines, _name(path), to_day(extracted))
-    if extract_date is None:
-        log.warning(
-            "%s is taken as extracted on %s, the file's date, and as complete up to then. "
-            "If it is older, give --extract-date",
-            path,
-            extracted,
-        )
-    if "date_of_death" not in census.columns:
-        log.warning("%s has no date_of_death column, so it gives no deaths", path)
-    if census.attributes:
-        log.info("%s: columns kept as attributes: %s", path, ", ".join(census.attributes))
-    return census
-
-
-def _name(path: Path) -> str:
-    return str(path).encode(errors="backslashreplace").decode()
+def date_in_name(path: Path) -> date | None:
+    """As in book-2024-03-31.csv or book_20240331.xlsx."""
+    match = re.search(
+        r"(?<![0-9])((?:19|20)[0-9]{2})([-_.]?)([0-9]{2})\2([0-9]{2})(?![0-9])", path.name
+    )
+    with suppress(ValueError):
+        return date(int(match[1]), int(match[3]), int(match[4])) if match else None
+    return None

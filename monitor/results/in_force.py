@@ -8,6 +8,7 @@ from monitor.book.grouping import to_amount, to_units
 from monitor.results.reading import Reading
 
 FORECAST_DAYS = 365
+LIKE = ["group", "birth_date", "entry"]
 _FOR_LIFE = 999
 
 
@@ -16,41 +17,39 @@ class InForce:
     """Sorted, so that floating-point sums over the cells do not depend on order of arrival."""
 
     day: int
-    annuities: pl.DataFrame  # group, birth_date, last_payment, amount
-    lives: pl.DataFrame  # group, birth_date, days (of cover in the next year), count
+    annuities: pl.DataFrame  # LIKE, last_payment, amount
+    lives: pl.DataFrame  # LIKE, days (of cover in the next year), count
 
 
 def in_force(reading: Reading) -> InForce:
     day = reading.as_of or 0
-    policies = None if reading.as_of is None else reading.holdings.in_force(day)
-    if policies is None:
-        return InForce(
-            day,
-            _no_cells("last_payment", "amount"),
-            _no_cells("days", "count"),
-        )
+    policies = reading.holdings.where(
+        pl.lit(reading.as_of is not None),
+        pl.col("start") <= day,
+        pl.col("end") >= day,
+        pl.col("death") > day,
+    )
+    # Once the select period is over, the date of entry no longer sets lives apart.
+    long_ago = day - 366 * (reading.rates.select_years + 1) if reading.rates.select_years else None
     policies = policies.with_columns(
-        own_units=to_units(pl.col("amount")) * pl.col("copies")
+        own_units=to_units(pl.col("amount")) * pl.col("copies"),
+        entry=pl.lit(day) if long_ago is None else pl.col("entry").clip(lower_bound=long_ago),
     ).with_columns(units=pl.col("own_units").sum().over("life"))
     policies = policies.with_columns(group=reading.grouping.groups(policies, grow=False))
     # Only now, since a policy on its last day still counts towards its life's amount band.
     policies = policies.filter(pl.col("end") > day)
-    annuities = policies.group_by("group", "birth_date", last_payment=_anniversaries(day)).agg(
-        amount=pl.col("own_units").sum()
+    annuities = policies.group_by(*LIKE, last_payment=_anniversaries(day)).agg(
+        amount=pl.sum("own_units")
     )
     annuities = annuities.with_columns(amount=to_amount(annuities["amount"]))
     lives = (
         policies.group_by("life")
-        .agg(pl.col("group", "birth_date").first(), pl.col("end").max())
-        .group_by("group", "birth_date", days=(pl.col("end") - day).clip(0, FORECAST_DAYS))
+        .agg(pl.col(LIKE).first(), pl.max("end"))
+        .group_by(*LIKE, days=(pl.col("end") - day).clip(0, FORECAST_DAYS))
         .len("count")
     )
-    order = pl.col("group").replace_strict(reading.grouping.ranks()), pl.exclude("group")
-    return InForce(day, annuities.sort(*order), lives.sort(*order))
-
-
-def _no_cells(*columns: str) -> pl.DataFrame:
-    return pl.DataFrame(schema=dict.fromkeys(["group", "birth_date", *columns], pl.Int64))
+    rank = pl.col("group").replace_strict(reading.grouping.ranks(), return_dtype=pl.Int64)
+    return InForce(day, *(cells.sort(rank, pl.exclude("group")) for cells in (annuities, lives)))
 
 
 def _anniversaries(day: int) -> pl.Expr:

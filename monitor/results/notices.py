@@ -3,24 +3,18 @@
 from collections.abc import Iterator
 
 from monitor.book.grouping import BUILT_IN, UNKNOWN
-from monitor.book.rates import OLDEST_PLAUSIBLE_AGE
-from monitor.dates import iso
-from monitor.results.reading import Reading
+from monitor.dates import iso, to_date
+from monitor.results.quality import FINDINGS, Quality
+from monitor.results.reading import FEWEST_TO_FIT, Reading
+from monitor.sheets.words import plain
 
-_COUNTED = {
-    "unmatched_deaths": "Deaths with no policy, not counted",
-    "deaths_outside_cover": "Deaths on a day when no policy was in force, not counted",
-    "deaths_recorded_early": "Deaths dated after they were recorded",
-    "conflicting_lives": "Lives whose policies disagree on birth date, sex or attributes",
-    "lives_outside_table": "Lives exposed at ages outside the table, at its nearest rate",
-    "lives_of_implausible_age": f"Lives exposed at ages over {OLDEST_PLAUSIBLE_AGE}",
-}
 # Real tables reach this by about age 95.
 _LOWEST_CLOSING_RATE = 0.2
 
 
-def notices(reading: Reading) -> list[dict[str, str]]:
-    found = [*_about_feeds(reading), *_about_settings(reading), *_about_records(reading)]
+def notices(reading: Reading, quality: Quality) -> list[dict[str, str]]:
+    found = [*_about_feeds(reading), *_about_settings(reading), *_about_basis(reading)]
+    found += _about_records(reading, quality)
     return [{"code": code, "message": message} for code, message in found]
 
 
@@ -63,22 +57,57 @@ def _about_settings(reading: Reading) -> Iterator[tuple[str, str]]:
             "No allowance is made for late reports, so unreported deaths look like longevity. "
             'If deaths are reported at once, set reporting.delay = "none".',
         )
-    for table in {t.name: t for t in (settings.basis.male, settings.basis.female)}.values():
-        if table.q[-1] < _LOWEST_CLOSING_RATE:
+    parts = reading.cohorts[1:]
+    for name in (name for name in settings.cohorts.by if name not in BUILT_IN):
+        values = {part.key[name] for part in parts}
+        if values == {UNKNOWN}:
+            yield "unknown_attribute", f'cohorts.by names "{name}", but no policy has it.'
+        if len(set(map(plain, values))) < len(values):
+            yield "similar_cohorts", f'Some values of "{name}" differ only in case or punctuation.'
+
+
+def _about_basis(reading: Reading) -> Iterator[tuple[str, str]]:
+    settings = reading.settings
+    first = settings.training.start if settings.training else settings.start
+    last = first if reading.as_of is None else to_date(reading.as_of)
+    for table in {each.table.name: each.table for each in settings.basis.mortalities}.values():
+        if (closing := table.q[-1].min()) < _LOWEST_CLOSING_RATE:
             yield (
                 "short_table",
-                f"{table.name} ends at age {table.last_age} with q = {table.q[-1]:g}. That rate "
+                f"{table.name} ends at age {table.last_age} with q = {closing:g}. That rate "
                 "is used at all later ages, which overstates annuity values.",
             )
-    parts = reading.cohorts[1:]
-    for name in settings.cohorts.by:
-        if name not in BUILT_IN and parts and all(part.key[name] == UNKNOWN for part in parts):
-            yield "unknown_attribute", f'cohorts.by names "{name}", but no policy has it.'
+        years = range(table.first_year, table.first_year + table.q.shape[1])
+        if (
+            table.years == "calendar"
+            and len(years) > 1
+            and not (first.year in years and last.year in years)
+        ):
+            yield (
+                "years_outside_table",
+                f"{table.name} covers {years[0]} to {years[-1]}. Other years take the nearest.",
+            )
+    for index, entry in enumerate(settings.basis.cohorts):
+        wanted = {name: value for name, value in entry.where.items() if name in settings.cohorts.by}
+        keys = [cohort.key for cohort in reading.cohorts]
+        sex_known = entry.where.get("sex", "M") in ("M", "F")
+        if not sex_known or not any(wanted.items() <= key.items() for key in keys):
+            yield "unused_basis", f"basis.cohorts[{index}] matches no cohort."
+    if settings.training:
+        thin = sum(cohort.training_deaths < FEWEST_TO_FIT for cohort in reading.cohorts[1:])
+        if reading.cohorts[0].training_deaths < FEWEST_TO_FIT:
+            yield "thin_training", "The training period has too few deaths, so no level is fitted."
+        elif thin:
+            yield (
+                "thin_training",
+                f"Cohorts with too few deaths in training, given the whole book's level: {thin}.",
+            )
 
 
-def _about_records(reading: Reading) -> Iterator[tuple[str, str]]:
+def _about_records(reading: Reading, quality: Quality) -> Iterator[tuple[str, str]]:
     if reading.rejected:
         yield "rejected", f"Records set aside, not counted: {reading.rejected:,}."
-    for code, text in _COUNTED.items():
-        if count := reading.counts[code]:
-            yield code, f"{text}: {count:,}."
+    for code, count in quality.counts.items():
+        detail = f" ({quality.details[code]})" if quality.details.get(code) else ""
+        if count:
+            yield code, f"{FINDINGS[code]}: {count:,}{detail}."

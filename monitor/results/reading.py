@@ -3,18 +3,26 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from engine.arrays import Floats
 from engine.detection.cusum import DrawUp
 from engine.inference.gamma_poisson import Gamma
 from monitor.book.book import Book
 from monitor.book.feeds import Reach
 from monitor.book.grouping import Grouping
-from monitor.book.holdings import Holdings
-from monitor.book.rates import DAYS_A_YEAR, Rates
+from monitor.book.ledger import Experience
+from monitor.book.rates import DAYS_A_YEAR, Rates, Rows
+from monitor.book.signed_rows import SignedRows
 from monitor.dates import LATEST_AS_OF, iso, to_date, to_day
 from monitor.errors import InputError
+from monitor.results.daily import counted_cells, daily_experience
 from monitor.settings import Settings
 
 Json = dict[str, Any]
+
+# With fewer deaths in training, a fitted level would be off by a third or more.
+FEWEST_TO_FIT = 10
 
 
 @dataclass(frozen=True)
@@ -23,12 +31,15 @@ class CohortReading:
     rows: list[int]
     lives: int
     exposure_years: float
-    deaths: int
+    deaths: float
     expected: float
     deaths_amount: float
     expected_amount: float
     posterior: Gamma
     draw_ups: dict[str, DrawUp]
+    # The factor on the basis, and the deaths in training behind it.
+    level: float
+    training_deaths: float
 
 
 @dataclass(frozen=True)
@@ -41,11 +52,19 @@ class Reading:
     reach: Reach
     cohorts: list[CohortReading]  # the whole book first
     counts: dict[str, int]
-    rejected: int
-    holdings: Holdings
+    years_short_of_deaths: list[int]
+    holdings: SignedRows
     grouping: Grouping
     rates: Rates
-    rows: int
+    rows: Rows  # with the fitted levels in their multipliers
+
+    @property
+    def rejected(self) -> int:
+        return self.counts.get("rejected", 0)
+
+    @property
+    def size(self) -> dict[str, int]:
+        return {name: self.counts.get(name, 0) for name in ("lives", "policies", "deaths", "cells")}
 
     def date_of(self, step: int | None) -> str | None:
         return None if step is None else iso(to_day(self.settings.start) + step)
@@ -64,48 +83,86 @@ def read_book(book: Book, as_of: int | None, today: int) -> Reading:
     if as_of is None and reach.frontier is not None and reach.frontier >= book.start:
         as_of = reach.frontier
     through = book.start - 1 if as_of is None else as_of
-    cohorts = [_read_cohort(book, {}, list(range(book.rows)), through)]
-    for cohort, rows in book.grouping.cohort_rows().items():
-        # Rows that a change under way has opened are not in the ledger yet.
-        posted = [row for row in rows if row < book.rows]
-        if cohort and posted:
-            reading = _read_cohort(book, book.grouping.key(cohort), posted, through)
-            if reading.exposure_years > 0:
-                cohorts.append(reading)
+    cells = counted_cells(book, through)
+
+    # Maximum likelihood: a level is deaths over expected deaths in the training period.
+    trained = (
+        [d.trained for d in daily_experience(book, cells, through)]
+        if book.settings.training
+        else []
+    )
+    all_deaths, all_expected = (sum(pair[n] for pair in trained) for n in (0, 1))
+    book_level = all_deaths / all_expected if all_deaths >= FEWEST_TO_FIT else 1.0
+    whole, cohorts = Experience.zeros(through - book.start + 1), []
+    multiplier = book.rows.multiplier.copy()
+    for daily in daily_experience(book, cells, through):
+        deaths, expected = daily.trained
+        level = deaths / expected if deaths >= FEWEST_TO_FIT else book_level
+        multiplier[daily.rows] *= level
+        daily.monitored.scale_expected(level)
+        whole.values[:] += daily.monitored.values
+        if daily.cohort and daily.monitored.exposure.any():
+            key = book.grouping.key(daily.cohort)
+            cohorts.append(_read(book.settings, key, daily.rows, daily.monitored, level, deaths))
+    every_row = list(range(len(multiplier)))
+    outside = {"cells_outside_table": int(cells["outside_table"].sum())}
     return Reading(
         settings=book.settings,
         as_of=as_of,
         today=today,
         reach=reach,
-        cohorts=cohorts,
-        counts=dict(book.counts) | book.ledger.flagged(through),
-        rejected=book.rejected,
+        cohorts=[_read(book.settings, {}, every_row, whole, book_level, all_deaths), *cohorts],
+        counts=dict(book.counts) | book.ledger.flagged(through) | outside,
+        years_short_of_deaths=_years_short_of_deaths(whole, book.start),
         holdings=book.holdings,
         grouping=book.grouping,
         rates=book.rates,
-        rows=book.rows,
+        rows=book.rows._replace(multiplier=multiplier),
     )
 
 
-def _read_cohort(book: Book, key: dict[str, str], rows: list[int], through: int) -> CohortReading:
-    daily = book.ledger.experience(rows, through)
-    deaths, expected = int(daily.deaths.sum()), float(daily.expected.sum())
-    prior = Gamma(book.settings.prior.alpha, book.settings.prior.beta)
+def _read(
+    settings: Settings,
+    key: dict[str, str],
+    rows: list[int],
+    daily: Experience,
+    level: float,
+    trained: float,
+) -> CohortReading:
+    deaths, expected = _count(float(daily.deaths.sum())), float(daily.expected.sum())
     return CohortReading(
         key=key,
         rows=rows,
         lives=int(daily.lives[-1:].sum()),
-        exposure_years=float(daily.lives.sum()) / DAYS_A_YEAR,
+        exposure_years=float(daily.exposure.sum()) / DAYS_A_YEAR,
         deaths=deaths,
         expected=expected,
         deaths_amount=float(daily.deaths_amount.sum()),
         expected_amount=float(daily.expected_amount.sum()),
-        posterior=prior.updated(deaths, expected),
-        draw_ups={
-            detector.name: detector.cusum.run(daily.deaths, daily.expected)
-            for detector in book.settings.detectors
-        },
+        posterior=Gamma(settings.prior.alpha, settings.prior.beta).updated(deaths, expected),
+        draw_ups={d.name: d.cusum.run(daily.deaths, daily.expected) for d in settings.detectors},
+        level=level,
+        training_deaths=_count(trained),
     )
+
+
+def _count(deaths: float) -> float:
+    """Whole, unless grouped experience has brought fractions."""
+    return int(deaths) if deaths == int(deaths) else deaths
+
+
+def _years_short_of_deaths(whole: Experience, start: int) -> list[int]:
+    """Years in which deaths were hardly recorded at all, which no change in mortality explains."""
+    days = np.arange(start, start + len(whole.deaths)).astype("datetime64[D]")
+    year = days.astype("datetime64[Y]").astype(np.int64) + 1970
+
+    def yearly(values: Floats) -> Floats:
+        return np.bincount(year, values).astype(np.float64)
+
+    expected = yearly(whole.expected)
+    return [
+        int(y) for y in np.flatnonzero((expected >= 10) & (yearly(whole.deaths) < expected / 10))
+    ]
 
 
 def cohort_name(key: dict[str, str]) -> str:

@@ -5,20 +5,23 @@ from monitor.results.capital import capital
 from monitor.results.forecast import expected_next_year
 from monitor.results.in_force import in_force
 from monitor.results.notices import notices, stale_feeds
+from monitor.results.quality import survey
 from monitor.results.reading import CohortReading, Json, Reading
 
 
 def status(reading: Reading) -> Json:
     book = in_force(reading)
+    quality = survey(reading)
     stale = stale_feeds(reading)
     return {
         "as_of": iso(reading.as_of),
         "frontier": iso(reading.reach.frontier),
         "catching_up": False,
         "settings_fingerprint": reading.settings.fingerprint,
-        "notices": notices(reading),
+        "notices": notices(reading, quality),
         "events": {"rejected": reading.rejected},
-        "book": reading.counts,
+        "book": reading.size,
+        "quality": quality.counts,
         "feeds": [
             {"source": source, "complete_through": iso(day), "stale": source in stale}
             for source, day in reading.reach.by_feed.items()
@@ -47,11 +50,12 @@ def _cohort(reading: Reading, cohort: CohortReading, next_expected: float) -> Js
         "deaths_amount": cohort.deaths_amount,
         "expected_amount": cohort.expected_amount,
         "actual_to_expected_amount": _ratio(cohort.deaths_amount, cohort.expected_amount),
+        "level": cohort.level,
         "posterior": {
             "alpha": posterior.alpha,
             "beta": posterior.beta,
             "mean": posterior.mean,
-            "level": level,
+            "credible_level": level,
             "interval": list(posterior.interval(level)),
         },
         "forecast": {

@@ -11,6 +11,7 @@ from pathlib import Path
 from aiohttp import web
 
 from monitor.errors import InputError
+from monitor.service.drop import DropFolder
 from monitor.service.duties import Duties
 from monitor.service.service import Service
 from monitor.service.state import State
@@ -24,7 +25,12 @@ HOST = "127.0.0.1"
 
 
 def host(
-    settings: Settings, folder: Path, port: int, command: str, build: Callable[[State], Service]
+    settings: Settings,
+    folder: Path,
+    port: int,
+    watch: Path | None,
+    command: str,
+    build: Callable[[State], Service],
 ) -> None:
     """Run until SIGINT or SIGTERM. Any failure of a part stops the whole, with its cause."""
     with closing(Store(folder)) as store:
@@ -32,12 +38,12 @@ def host(
             raise InputError(f"{folder} holds the state of `mortmon {owner}`; use another folder")
         with closing(build(State(settings, store))) as service:
             try:
-                asyncio.run(_run(service, port))
+                asyncio.run(_run(service, port, DropFolder(service, watch) if watch else None))
             except ExceptionGroup as failures:
                 raise _first(failures) from None
 
 
-async def _run(service: Service, port: int) -> None:
+async def _run(service: Service, port: int, drop: DropFolder | None) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):  # on Windows, where Ctrl-C still works
@@ -48,6 +54,7 @@ async def _run(service: Service, port: int) -> None:
         await _listen(runner, port)
         async with asyncio.TaskGroup() as tasks:
             parts = [tasks.create_task(service.run()), tasks.create_task(Duties(service).run())]
+            parts += [tasks.create_task(drop.run())] if drop else []
             await stop.wait()
             log.info("stopping")
             for part in parts:

@@ -22,7 +22,7 @@ from monitor.runtimes.kafka.topics import (
     new_producer,
     parse_brokers,
 )
-from monitor.settings import Kafka
+from monitor.settings.root import Kafka
 
 # Takes the name of an input topic, and JSON lines. Returns once they are durable.
 Send = Callable[[str, bytes], Awaitable[None]]
@@ -56,7 +56,7 @@ async def _send_load(
 
 
 def _by_topic(batch: Batch) -> dict[str, list[str]]:
-    policies = pl.col("policy_id").is_not_null()
+    policies = pl.col("type").str.starts_with("policy")
     # Rejects go too, so that the service counts them and keeps them.
     rejects = [reject.model_dump_json() for reject in batch.rejects]
     return {

@@ -1,29 +1,42 @@
 """The core run once over files."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import polars as pl
 
 from monitor import dates, facts
 from monitor.book.book import Book
 from monitor.book.feeds import words_in
-from monitor.readers.batch import Batch
+from monitor.readers.batch import Batch, Reject, about_dates
 from monitor.results.reading import Reading, check_as_of, read_book
 from monitor.settings import Settings
 
 
-def replay(settings: Settings, batches: Iterable[Batch], as_of: int | None = None) -> Reading:
+@dataclass(frozen=True)
+class Replay:
+    reading: Reading
+    facts: pl.DataFrame  # those that stand
+    findings: pl.DataFrame  # life_id, finding, count
+    rejects: list[Reject]
+
+
+def replay(settings: Settings, batches: Iterable[Batch], as_of: int | None = None) -> Replay:
     if as_of is not None:
         check_as_of(settings, as_of)
-    tables, rejected = [facts.NO_FACTS], set[str]()
+    tables, rejects = [facts.NO_FACTS], dict[str, Reject]()
     for batch in batches:
         tables.append(batch.facts)
-        rejected.update(reject.id for reject in batch.rejects)
+        rejects |= {reject.id: reject for reject in batch.rejects}
     everything = pl.concat(tables)
+    standing = facts.standing(everything)
 
     today = dates.today()
     book = Book(settings, horizon=today + 1 if as_of is None else as_of)
-    book.apply(book.prepare(facts.standing(everything)))
+    change = book.prepare(standing)
+    book.apply(change)
     book.feeds.hear(words_in(everything))
-    book.rejected = len(rejected)
-    return read_book(book, as_of, today)
+    book.note_rejects(about_dates(reject.reason) for reject in rejects.values())
+    return Replay(
+        read_book(book, as_of, today), standing, change.after.findings, [*rejects.values()]
+    )

@@ -15,9 +15,11 @@ from monitor.alarms.record import summary
 from monitor.identity import stable_id
 from monitor.results.capital import capital
 from monitor.results.in_force import in_force
+from monitor.results.quality import survey
 from monitor.results.reading import Json, Reading
 from monitor.service.entry import Entry
 from monitor.service.service import Service
+from monitor.service.state import ANNOUNCEMENTS
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +47,20 @@ class Duties:
         async with asyncio.TaskGroup() as tasks:
             for duty in (self._judge, self._recalculate, self._publish):
                 tasks.create_task(self._while_leader(duty))
+            tasks.create_task(self._survey())
             while True:
                 await self._service.in_writer(self._state.keep_ahead_of_today)
                 await asyncio.sleep(60)
+
+    async def _survey(self) -> None:
+        """Every worker does this, for its own metrics, in a tenth of its time at most."""
+        surveyed = None
+        while True:
+            began, version = time.monotonic(), self._state.version
+            if version != surveyed:
+                quality = await asyncio.to_thread(lambda: survey(self._state.read()))
+                self._service.quality, surveyed = quality.counts, version
+            await asyncio.sleep(_TICK_SECONDS + 9 * (time.monotonic() - began))
 
     async def _while_leader(self, duty: Callable[[], Awaitable[None]]) -> None:
         while True:
@@ -102,9 +115,9 @@ class Duties:
         while service.is_leader() and (
             messages := await service.in_writer(store.unpublished, _MESSAGES_AT_ONCE)
         ):
-            await service.publish(messages)
+            await service.publish([message for message in messages if message["kind"] != "file"])
             for message in messages:
-                if message["kind"] != "rejected":
+                if message["kind"] in ANNOUNCEMENTS:
                     log.info("%s", summary(message))
             await service.append(Entry(published=[message["id"] for message in messages]))
 

@@ -19,6 +19,10 @@ class Service(ABC):
     def __init__(self, state: State) -> None:
         self.state = state
         self.capital_failures = 0
+        # The last survey of data quality, which is too slow to make at each scrape.
+        self.quality: dict[str, int] = {}
+        # Files in the drop folder that could not be taken, and why.
+        self.held_files: dict[str, str] = {}
         self._writer = ThreadPoolExecutor(1, "writer")
         # A status values the whole book, so requests queue instead of taking every core.
         self._reporter = ThreadPoolExecutor(1, "status")
@@ -67,7 +71,11 @@ class Service(ABC):
         behind = not await self.caught_up() or self.state.loads.announced(time.monotonic())
         loop = asyncio.get_running_loop()
         result = await loop.run_in_executor(self._reporter, self._status, as_of)
-        return result | {"catching_up": behind}
+        held = [
+            {"code": "held_file", "message": f"{name} has not been taken in: {reason}."}
+            for name, reason in self.held_files.items()
+        ]
+        return result | {"catching_up": behind, "notices": held + result["notices"]}
 
     def close(self) -> None:
         self._reporter.shutdown(cancel_futures=True)

@@ -12,6 +12,7 @@ from monitor.alarms.loads import Loads
 from monitor.alarms.record import Record
 from monitor.book.book import Book
 from monitor.book.feeds import words_in
+from monitor.readers.batch import about_dates
 from monitor.results.reading import Json, Reading, check_as_of, read_book
 from monitor.service.entry import Entry, advance
 from monitor.service.store import Store, StoreReader
@@ -59,7 +60,7 @@ class State:
                 self._book.apply(change)
             if len(entry) or entry.batch.marks:
                 self._book.feeds.hear(words_in(entry.batch.facts))
-                self._book.rejected += len(rejects)
+                self._book.note_rejects(about_dates(reject["reason"]) for reject in rejects)
                 self.events_seen.update(dict(entry.batch.facts["type"].value_counts().iter_rows()))
                 self.version += 1
             for message in new_messages:
@@ -116,7 +117,7 @@ def _rebuild(settings: Settings, store: StoreReader, horizon: int) -> Book:
     for standing in store.all_facts():
         book.apply(book.prepare(standing))
     book.feeds.hear(store.words())
-    book.rejected = store.rejected()
+    book.note_rejects(map(about_dates, store.reject_reasons()))
     return book
 
 
@@ -125,4 +126,4 @@ def _log_rejects(rejects: list[Json]) -> None:
         log.warning("set aside %s: %s", reject["where"], reject["reason"])
     if len(rejects) > _REJECTS_LOGGED:
         more = len(rejects) - _REJECTS_LOGGED
-        log.warning("set aside %d more; see /v1/messages?kind=rejected", more)
+        log.warning("set aside %d more; `mortmon rejects` lists them", more)

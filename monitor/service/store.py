@@ -69,9 +69,9 @@ class StoreReader:
     def positions(self) -> dict[Partition, int]:
         return {(t, p): offset for t, p, offset in self._db.execute("SELECT * FROM positions")}
 
-    def rejected(self) -> int:
-        query = "SELECT count(*) FROM messages WHERE kind = 'rejected'"
-        return int(self._db.execute(query).fetchone()[0])
+    def reject_reasons(self) -> Iterator[str]:
+        query = "SELECT json_extract(body, '$.reason') FROM messages WHERE kind = 'rejected'"
+        return (reason for (reason,) in self._db.execute(query))
 
     def messages(self, kinds: Sequence[str], after: int = 0, limit: int = -1) -> list[Json]:
         rows = self._db.execute(

@@ -51,6 +51,10 @@ class _ServiceCollector(Collector):
         if self._service.has_whole_book():
             reading, record = self._service.state.read(), self._service.state.record
             yield from _book(reading)
+            found = (([name], count) for name, count in self._service.quality.items())
+            yield _gauge(
+                "quality_findings", "The counts under `quality` in the status", ["kind"], found
+            )
             yield from _cohorts(reading)
             yield from _detectors(reading, record)
             if record.capital:
@@ -86,6 +90,9 @@ def _pipeline(service: Service) -> Iterator[Metric]:
     yield _single(
         "loading", "1 while a load holds alarms back", state.loads.under_way(time.monotonic())
     )
+    yield _single(
+        "held_files", "Files in the drop folder that were refused", len(service.held_files)
+    )
     yield _single("lag_records", "Kafka records not yet applied", service.lag())
     yield _single(
         "assigned_partitions", "Input partitions read here", service.assigned_partitions()
@@ -94,7 +101,7 @@ def _pipeline(service: Service) -> Iterator[Metric]:
 
 def _book(reading: Reading) -> Iterator[Metric]:
     yield CounterMetricFamily("mortmon_rejected_records", "Records set aside", reading.rejected)
-    counts = (([name], count) for name, count in reading.counts.items())
+    counts = (([name], count) for name, count in reading.size.items())
     yield _gauge("book_records", "The counts under `book` in the status", ["kind"], counts)
     yield _gauge(
         "feed_complete_through_timestamp_seconds",

@@ -10,16 +10,16 @@ from prometheus_client.exposition import choose_encoder
 from monitor.dates import parse_date, to_day
 from monitor.errors import InputError, ServiceError
 from monitor.identity import digest
-from monitor.readers.json_lines import read_message
+from monitor.limits import LARGEST_BODY
+from monitor.readers.json_lines import read_json
 from monitor.results.reading import Json
 from monitor.service.entry import Entry
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
 from monitor.web.metrics import registry_for
 
-LARGEST_BODY = 256 * 2**20
 _PAGE = 1000
-_KINDS = [*ANNOUNCEMENTS, "rejected"]
+_KINDS = [*ANNOUNCEMENTS, "rejected", "file"]
 
 
 def application(service: Service) -> web.Application:
@@ -71,7 +71,7 @@ class _Routes:
             return _error(403, "web pages may not post events")
         body = await request.read()
         name = f"request {await asyncio.to_thread(digest, body)}"
-        batches = iter(read_message(body, name))
+        batches = read_json([body], name, self._service.state.settings)
         accepted = rejected = 0
         listed: list[Json] = []
         while batch := await asyncio.to_thread(lambda: next(batches, None)):

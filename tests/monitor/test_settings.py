@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from engine.tables.xtbml import soa_table_path
+from monitor.bases.soa import table_path
 from monitor.errors import InputError
 from monitor.settings import load_settings
 from tests.support.builders import BASE, settings_with, write_settings
@@ -20,7 +20,7 @@ DETECTOR = '[[detectors]]\nname = "d"\n'
         (BASE.replace("2020-01-01", "20200101"), "start: should be a valid date"),
         (BASE.replace("soa:826", "soa:abc"), "basis.male: soa:abc"),
         (BASE.replace("soa:825", "absent.xml"), "basis.female: absent.xml: cannot read"),
-        (BASE.replace("soa:825", "monitor.toml"), "basis.female: monitor.toml: it is not an XTbML"),
+        (BASE.replace("soa:825", "monitor.toml"), "basis.female: monitor.toml: no table was found"),
         (BASE.replace('"none"', '"some"'), "reporting.delay"),
         (BASE + "[prior]\nalfa = 1", "prior.alfa: is not a known setting"),
         (BASE + "[prior]\nalpha = 0", "prior.alpha"),
@@ -37,6 +37,14 @@ DETECTOR = '[[detectors]]\nname = "d"\n'
         (BASE + DETECTOR + "rho = 1.5\nomega = 1", "detectors[0]: omega must be above"),
         (BASE + DETECTOR + "rho = 0.8\nthreshold = 5\nhead_start = 5", "head_start should be"),
         (BASE + (DETECTOR + "rho = 0.8\nthreshold = 5\n") * 2, "detectors: two detectors"),
+        (BASE.replace('"soa:826"', '{ law = "weibull", alpha = 9 }'), "basis.male: needs beta"),
+        (BASE.replace('"soa:826"', '{ table = "soa:826", age = 1 }'), "basis.male.age: is not a"),
+        (BASE.replace('"soa:826"', '{ table = "soa:826", b = 1 }'), "b does not go with table"),
+        (BASE + '[[basis.cohorts]]\nwhere = { region = "N" }', "where: region is not in cohorts"),
+        (BASE + "[training]\nstart = 2010-01-01\nend = 2020-01-01", "training.end: should be"),
+        (BASE + '[capital]\ncurve = "absent.csv"', "capital.curve: cannot read"),
+        (BASE + '[files]\nencoding = "klingon"', "files.encoding"),
+        (BASE + '[census.columns]\nbirthday = "x"', "census.columns.birthday: is not a known"),
         (BASE + "[prior", "not valid TOML"),
     ],
     ids=lambda value: "" if "\n" in value else value,
@@ -48,12 +56,12 @@ def test_bad_settings_name_the_key(tmp_path, text, complaint):
 
 
 def test_paths_are_relative_to_the_file_and_the_fingerprint_follows_the_rates(tmp_path):
-    shutil.copy(soa_table_path(826), tmp_path / "men.xml")
+    shutil.copy(table_path("826"), tmp_path / "men.xml")
     path = write_settings(tmp_path)
     by_id = load_settings(path).fingerprint
     path.write_text("\ufeff" + BASE.replace("soa:826", "men.xml") + "[kafka]\npartitions = 9")
     assert load_settings(path).fingerprint == by_id
-    shutil.copy(soa_table_path(825), tmp_path / "men.xml")
+    shutil.copy(table_path("825"), tmp_path / "men.xml")
     assert load_settings(path).fingerprint != by_id
     assert settings_with("[prior]\nalpha = 50").fingerprint != by_id
 

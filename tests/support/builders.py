@@ -7,13 +7,16 @@ from datetime import date, timedelta
 from itertools import count
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from monitor.dates import to_day
-from monitor.readers.json_lines import read_json_lines
+from monitor.readers.files import InputFile
+from monitor.readers.json_lines import read_json
 from monitor.results.status import status
 from monitor.runtimes.replay import replay
 from monitor.settings import parse_settings
+from monitor.settings.inputs import Inputs
 
 BASE = """
 start = 2020-01-01
@@ -63,14 +66,32 @@ def write_events(path, events):
     return path
 
 
-def batch_of(events):
-    (batch,) = read_json_lines(lines(events), "test")
+def batches_of(events, inputs=None):
+    return read_json([b"\n".join(lines(events))], "test", inputs or Inputs())
+
+
+def batch_of(events, inputs=None):
+    (batch,) = batches_of(events, inputs)
     return batch
 
 
 def reading_of(events, as_of=None, settings=None):
     day = as_of and to_day(date.fromisoformat(as_of))
-    return replay(settings or settings_with(), read_json_lines(lines(events), "test"), day)
+    return replay(settings or settings_with(), batches_of(events, settings), day).reading
+
+
+def read_file(path, content=None, toml="", extracted=date(2022, 1, 1)):
+    """Its facts, in a fixed order, and its rejects."""
+    if content is not None:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    batches = list(InputFile(path, Inputs.model_validate(tomllib.loads(toml)), extracted).batches())
+    found = pl.concat(batch.facts for batch in batches).sort("life_id", "policy_id")
+    return found, [reject for batch in batches for reject in batch.rejects]
+
+
+def status_of_files(paths, settings, as_of=None, extracted=date(2024, 1, 1)):
+    batches = (b for path in paths for b in InputFile(path, settings, extracted).batches())
+    return status(replay(settings, batches, as_of and to_day(date.fromisoformat(as_of))).reading)
 
 
 def status_of(events, as_of=None, settings=None):

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, tansu_command
 from monitor.runtimes.kafka.topics import Topics
-from monitor.settings import Kafka
+from monitor.settings.root import Kafka
 from tests.support.builders import lines
 
 
@@ -26,10 +26,11 @@ def mortmon(*arguments, code=0):
 
 
 class Service(Child):
-    def __init__(self, command, config, data):
+    def __init__(self, command, config, data, watch):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         options = ["--config", str(config), "--data", str(data), "--port", str(self.port)]
+        options += ["--watch", str(watch)] if watch else []
         super().__init__([*MORTMON, *command, *options], data.with_suffix(".log"))
 
     def ready(self):
@@ -125,11 +126,13 @@ class Servers(ExitStack):
     def broker(self, kind="tansu", port=None):
         return self._own(Broker(kind, self.folder, port or free_port()))
 
-    def serve(self, config, data="state"):
-        return self._own(Service(["serve"], config, self.folder / data)).ready()
+    def serve(self, config, data="state", watch=None):
+        return self._own(Service(["serve"], config, self.folder / data, watch)).ready()
 
-    def worker(self, config, address, data="state"):
-        return self._own(Service(["worker", "--broker", address], config, self.folder / data))
+    def worker(self, config, address, data="state", watch=None):
+        return self._own(
+            Service(["worker", "--broker", address], config, self.folder / data, watch)
+        )
 
     def _own(self, child):
         self.callback(child.stop)

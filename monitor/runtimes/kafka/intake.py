@@ -18,6 +18,7 @@ from monitor.runtimes.kafka.offsets import Offsets
 from monitor.runtimes.kafka.topics import Topics, patiently
 from monitor.service.entry import Entry, Partition, advance
 from monitor.service.state import State
+from monitor.settings.inputs import Inputs
 
 
 class Intake:
@@ -70,7 +71,9 @@ class Intake:
         if not await self._arrive_at(partition, records[0].offset):
             return
         position = self.position(partition) or 0
-        entries = _entries([record for record in records if record.offset >= position])
+        entries = _entries(
+            [record for record in records if record.offset >= position], self._state.settings
+        )
         while (entry := await asyncio.to_thread(lambda: next(entries, None))) is not None:
             await self._write(entry)
 
@@ -93,8 +96,8 @@ class Intake:
         advance(self._journalled, entry.positions)
 
 
-def _entries(records: list[ConsumerRecord]) -> Iterator[Entry]:
-    collector = EventCollector()
+def _entries(records: list[ConsumerRecord], inputs: Inputs) -> Iterator[Entry]:
+    collector = EventCollector(inputs)
     for record in records:
         collector.add_record(record.value or b"", partial(_place, record))
         if len(collector) >= BATCH_ROWS or record is records[-1]:

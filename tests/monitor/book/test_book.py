@@ -1,6 +1,7 @@
 import math
 from datetime import date
 
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +9,11 @@ from hypothesis import strategies as st
 from monitor import dates
 from monitor.book.birthdays import age_on
 from monitor.book.book import Book
+from monitor.demo.book import simulate
 from monitor.errors import InputError
+from monitor.readers.batch import Batch
+from monitor.results.quality import survey
+from monitor.runtimes.replay import replay
 from tests.support import naive
 from tests.support.builders import batch_of, death, heartbeat, policy, settings_with, status_of
 
@@ -54,12 +59,14 @@ def test_doubtful_records_are_counted_and_flagged():
     flags = {
         "unmatched_deaths": 1,
         "deaths_outside_cover": 1,
-        "deaths_recorded_early": 1,
+        "impossible_dates": 1,
         "conflicting_lives": 1,
+        "heaped_birth_dates": 1,
         "lives_outside_table": 2,
         "lives_of_implausible_age": 1,
     }
-    assert result["book"] == {"lives": 4, "policies": 6, "deaths": 2} | flags
+    assert result["book"] == {"lives": 4, "policies": 6, "deaths": 2, "cells": 0}
+    assert {name: count for name, count in result["quality"].items() if count} == flags
     assert {notice["code"] for notice in result["notices"]} == {"beyond_frontier", *flags}
 
 
@@ -96,3 +103,18 @@ def test_the_frontier(events, frontier, notices):
     result = status_of([policy("p"), *events], settings=settings_with('retired_feeds = ["closed"]'))
     assert result["as_of"] == result["frontier"] == frontier
     assert [notice["code"] for notice in result["notices"]] == notices
+
+
+def test_a_large_clean_book_has_no_findings_until_some_lives_are_entered_twice():
+    chosen = settings_with()
+    book = simulate(chosen, lives=300_000)
+
+    def found(facts):
+        counts = survey(replay(chosen, [Batch(facts)]).reading).counts
+        return {name: count for name, count in counts.items() if count}
+
+    assert found(book) == {}
+    twice = book.filter(pl.col("life_id") < "P0001000").with_columns(pl.col("life_id") + "b")
+    assert found(pl.concat([book, twice]))["possible_duplicate_lives"] >= 2 * len(
+        twice.filter(type="death")
+    )

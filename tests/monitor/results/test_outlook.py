@@ -93,13 +93,29 @@ def test_an_empty_book_needs_no_capital():
     assert result["cohorts"][0]["actual_to_expected"] is None
 
 
+def test_a_missing_amount_and_a_misspelt_cohort_are_pointed_out():
+    book = [
+        policy("a", annual_amount=900, attributes={"town": "Zu\u0308rich"}),
+        policy("b", annual_amount=900, attributes={"town": "Z\u00fcrich"}),
+        policy("c", attributes={"town": "ZURICH"}),
+    ]
+    result = status_of(
+        [*book, heartbeat("2021-01-01")], None, settings_with('[cohorts]\nby = ["town"]')
+    )
+    assert [cohort["lives"] for cohort in result["cohorts"]] == [3, 1, 2]
+    assert [notice["code"] for notice in result["notices"]] == [
+        "similar_cohorts",
+        "missing_amounts",
+    ]
+
+
 def test_settings_that_could_mislead_are_pointed_out():
     chosen = settings_with(
         '[cohorts]\nby = ["shceme"]', reporting={}, basis={"male": "soa:826", "female": "soa:825"}
     )
-    chosen.basis.female.q[:] = 0.01
+    chosen.basis.female.table.q[:] = 0.01
     result = status_of(
         [policy("p", attributes={"scheme": "A"}), heartbeat("2021-01-01")], None, chosen
     )
     codes = [notice["code"] for notice in result["notices"]]
-    assert codes == ["late_reports", "short_table", "unknown_attribute"]
+    assert codes == ["late_reports", "unknown_attribute", "short_table"]

@@ -55,7 +55,7 @@ def test_an_agent_that_throws_stops_the_worker_and_loses_nothing(servers, tmp_pa
     broker, book = servers.broker("noida"), messy_book(400)
     broker.produce(book)
     with monkeypatch.context() as broken:
-        broken.setattr(intake, "_entries", lambda records: 1 / 0)
+        broken.setattr(intake, "_entries", lambda *_: 1 / 0)
         with pytest.RaisesGroup(
             pytest.RaisesExc(ServiceError, match="ZeroDivisionError"), flatten_subgroups=True
         ):

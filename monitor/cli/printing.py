@@ -14,8 +14,8 @@ def print_status(status: Json) -> None:
         print(f"{status['book']['lives']:,} lives read, but no day counted: give --as-of.")
         return
     cohorts = status["cohorts"]
-    level = f"{cohorts[0]['posterior']['level']:.1%}".replace(".0%", "%")
-    _print(
+    level = f"{cohorts[0]['posterior']['credible_level']:.1%}".replace(".0%", "%")
+    print_table(
         f"Experience to {status['as_of']}",
         [
             "Cohort",
@@ -31,7 +31,7 @@ def print_status(status: Json) -> None:
     )
     if names := list(cohorts[0]["detectors"]):
         first = cohorts[0]["detectors"]
-        _print(
+        print_table(
             "Detectors: CUSUM now, and any alarm with its likeliest date of change",
             [
                 "Cohort",
@@ -43,13 +43,18 @@ def print_status(status: Json) -> None:
             ([_name(c["key"]), *(_detector(c["detectors"][n]) for n in names)] for c in cohorts),
             numeric=False,
         )
-    print_capital(status["capital"])
+    if fitted := [c for c in cohorts if c["level"] != 1]:
+        rows = ([_name(cohort["key"]), f"{cohort['level']:.3f}"] for cohort in fitted)
+        print_table("Levels fitted on the training period", ["Cohort", "Level"], rows)
+    if status["book"]["policies"]:
+        print_capital(status["capital"])
 
 
 def print_capital(capital: Json) -> None:
+    interest = capital["curve"] or f"interest {capital['interest']:.2%}"
     bases = {"Configured": capital, "Experience-adjusted": capital["experience_adjusted"]}
-    _print(
-        f"Capital at {capital['as_of']}: {capital['regime']}, interest {capital['interest']:.2%}",
+    print_table(
+        f"Capital at {capital['as_of']}: {capital['regime']}, {interest}",
         ["Basis", "Best estimate", "SCR", "Risk margin"],
         (
             [name, *(f"{x:,.2f}" for x in (basis["best_estimate"], *basis["standard"].values()))]
@@ -58,7 +63,9 @@ def print_capital(capital: Json) -> None:
     )
 
 
-def _print(title: str, headers: list[str], rows: Iterable[list[str]], numeric: bool = True) -> None:
+def print_table(
+    title: str, headers: list[str], rows: Iterable[list[str]], numeric: bool = True
+) -> None:
     table = Table(headers[0], box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for header in headers[1:]:
         table.add_column(header, justify="right" if numeric else "left")
@@ -80,12 +87,14 @@ def _experience(cohort: Json) -> list[str]:
     return [
         _name(cohort["key"]),
         f"{cohort['lives']:,}",
-        f"{cohort['deaths']:,}",
+        f"{cohort['deaths']:,.0f}",
         f"{cohort['expected']:,.2f}",
         _ratio(cohort["actual_to_expected"]),
         _ratio(cohort["actual_to_expected_amount"]),
         "{:.2f} ({:.2f}-{:.2f})".format(posterior["mean"], *posterior["interval"]),
-        "{:,.0f} ({:,}-{:,})".format(forecast["mean"], *forecast["interval"]),
+        "{:,.0f} ({:,}-{:,})".format(forecast["mean"], *forecast["interval"])
+        if forecast["mean"]
+        else "-",
     ]
 
 

@@ -1,7 +1,7 @@
-"""The settings file."""
+"""The settings as a whole, and the sections that need no file of their own."""
 
 import tomllib
-from datetime import date
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -9,25 +9,27 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from engine.arrays import Floats
+from engine.capital.discount import flat
 from engine.capital.regimes import REGIMES
 from engine.detection.cusum import Cusum
 from engine.detection.run_length import RHO_RANGE, solve_threshold
-from engine.tables.life_table import LifeTable, TableError
-from engine.tables.xtbml import read_xtbml, soa_table_path
-from monitor.dates import LATEST_AS_OF, parse_date
+from monitor.bases.curves import read_curve
 from monitor.errors import InputError
 from monitor.events import describe
 from monitor.identity import stable_id
+from monitor.settings.basis import Basis
+from monitor.settings.inputs import Inputs
+from monitor.settings.section import Day, Positive, Section, folder_of, short_for
+from monitor.sheets.source import decode, read_bytes
 
 _PERSONAL = {"policy_id", "life_id", "birth_date"}
 _OTHER_FIELDS = {"start_date", "end_date", "annual_amount", "date_of_death"}
@@ -39,42 +41,7 @@ def _increasing(edges: list[float]) -> list[float]:
     return edges
 
 
-def _unquoted(value: object) -> object:
-    return parse_date(value) if isinstance(value, str) else value
-
-
-Positive = Annotated[float, Field(gt=0)]
-Day = Annotated[date, Field(ge=date(1900, 1, 1), le=LATEST_AS_OF), BeforeValidator(_unquoted)]
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", strict=True, allow_inf_nan=False, arbitrary_types_allowed=True
-    )
-
-
-class Basis(_Section):
-    male: LifeTable
-    female: LifeTable
-    multiplier: float = Field(1.0, gt=0, le=10)
-
-    @field_validator("male", "female", mode="plain")
-    @classmethod
-    def _load(cls, name: object, info: ValidationInfo) -> LifeTable:
-        if not isinstance(name, str):
-            raise ValueError('should be "soa:ID" or the path of an XTbML file')
-        scheme, _, table_id = name.partition(":")
-        try:
-            if scheme.lower() != "soa":
-                return read_xtbml(Path(info.context or ".", name))
-            if not table_id.strip().isdecimal():
-                raise TableError("an SOA id is a whole number")
-            return read_xtbml(soa_table_path(int(table_id)))
-        except TableError as error:
-            raise ValueError(f"{name}: {error}") from error
-
-
-class Cohorts(_Section):
+class Cohorts(Section):
     by: list[Annotated[str, Field(min_length=1)]] = ["sex", "age_band"]
     age_bands: Annotated[list[Annotated[int, Field(gt=0, le=130)]], AfterValidator(_increasing)] = [
         *range(60, 100, 10)
@@ -102,12 +69,12 @@ class Cohorts(_Section):
         return self
 
 
-class Prior(_Section):
+class Prior(Section):
     alpha: Positive = 100.0
     beta: Positive = 100.0
 
 
-class Detector(_Section):
+class Detector(Section):
     name: str = Field(min_length=1)
     rho: float = Field(ge=RHO_RANGE[0], le=RHO_RANGE[1])
     threshold: Positive | None = None
@@ -136,21 +103,72 @@ class Detector(_Section):
         raise ValueError("needs either threshold or omega, and not both")
 
 
-class Reporting(_Section):
+class Reporting(Section):
     delay: Literal["estimated", "none"] = "estimated"
     credible_level: float = Field(0.95, gt=0, lt=1)
     stale_after_days: int = Field(31, ge=1)
     retired_feeds: list[str] = []
 
 
-class Census(_Section):
-    extract_date: Day | None = None
+class Training(Section):
+    """A period before `start` on which each cohort's level is fitted."""
+
+    start: Day
+    end: Day
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end < self.start:
+            raise ValueError("end is before start")
+        return self
 
 
-class Capital(_Section):
+class Quality(Section):
+    identifiers: list[str] | None = None
+
+
+class _Curve(Section):
+    file: str
+    sheet: str | None = None
+    column: str | None = None
+
+
+_CURVE: TypeAdapter[_Curve] = TypeAdapter(Annotated[_Curve, short_for("file")])
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: str
+    discount: Floats
+
+
+class Capital(Section):
     interest: float = Field(0.03, ge=-0.1, le=0.5)
     payments: Literal["annual_arrears", "annual_advance"] = "annual_arrears"
     regime: str = "solvency2"
+    curve: Curve | None = Field(None, exclude=True)
+
+    @field_validator("curve", mode="plain")
+    @classmethod
+    def _load(cls, value: object, info: ValidationInfo) -> Curve:
+        curve = _CURVE.validate_python(value)
+        try:
+            discount = read_curve(folder_of(info) / curve.file, curve.sheet, curve.column)
+        except InputError as error:
+            raise ValueError(str(error)) from error
+        return Curve(
+            " ".join(filter(None, [Path(curve.file).name, curve.sheet, curve.column])), discount
+        )
+
+    @model_validator(mode="after")
+    def _one_kind_of_interest(self) -> Self:
+        if self.curve and "interest" in self.model_fields_set:
+            raise ValueError("give either interest or curve, not both")
+        return self
+
+    @property
+    def discount(self) -> Floats:
+        return self.curve.discount if self.curve else flat(self.interest)
 
     @field_validator("regime")
     @classmethod
@@ -160,17 +178,17 @@ class Capital(_Section):
         return regime
 
 
-class Service(_Section):
+class Service(Section):
     capital_every_seconds: float = Field(3600.0, ge=1)
     trickle_events_per_second: Positive = 50.0
 
 
-class Kafka(_Section):
+class Kafka(Section):
     topic_prefix: str = Field("mortality", pattern=r"^[A-Za-z0-9._-]{1,200}$")
     partitions: int = Field(4, ge=1, le=1000)
 
 
-class Settings(_Section):
+class Settings(Inputs):
     start: Day
     basis: Basis
     cohorts: Cohorts = Cohorts()
@@ -180,12 +198,13 @@ class Settings(_Section):
         Detector(name="mortality", rho=1.15, threshold=5.0),
     ]
     reporting: Reporting = Reporting()
-    census: Census = Census()
+    training: Training | None = None
+    quality: Quality = Quality()
     capital: Capital = Capital()
     service: Service = Service()
     kafka: Kafka = Kafka()
 
-    _NOT_IN_RESULTS: ClassVar[set[str]] = {"basis", "census", "service", "kafka"}
+    _NOT_IN_RESULTS: ClassVar[set[str]] = {"basis", "service", "kafka", *Inputs.model_fields}
 
     @field_validator("detectors")
     @classmethod
@@ -194,21 +213,27 @@ class Settings(_Section):
             raise ValueError("two detectors have the same name")
         return detectors
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.training and self.training.end >= self.start:
+            raise ValueError("training.end: should be before start")
+        for index, entry in enumerate(self.basis.cohorts):
+            if unknown := entry.where.keys() - {"sex", *self.cohorts.by}:
+                raise ValueError(
+                    f"basis.cohorts[{index}].where: {min(unknown)} is not in cohorts.by"
+                )
+        return self
+
     @cached_property
     def fingerprint(self) -> str:
         """Changes when a setting or a table's rate that results rest on changes."""
-        tables = [(t.first_age, t.q.tolist()) for t in (self.basis.male, self.basis.female)]
         chosen = self.model_dump(exclude=self._NOT_IN_RESULTS, exclude_defaults=True)
-        return stable_id(chosen, tables, self.basis.multiplier)
+        return stable_id(chosen, self.basis.fingerprint, self.capital.discount.round(11).tolist())
 
 
 def load_settings(path: Path) -> Settings:
     try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read the settings {path}: {error.strerror}") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from error
+        values = tomllib.loads(decode(read_bytes(path), str(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
     return parse_settings(values, path)

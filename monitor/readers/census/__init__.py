@@ -1,0 +1,1 @@
+"""Rows that each describe a policy, in the admin system's own words."""

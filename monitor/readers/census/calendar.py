@@ -1,0 +1,115 @@
+"""A census's date columns as day numbers, with the centuries of two-digit years worked out."""
+
+import polars as pl
+
+from monitor.dates import to_date
+from monitor.errors import Undecided
+from monitor.settings.inputs import Inputs
+from monitor.sheets.days import DateReader, without_time
+
+DATES = ["start_date", "end_date", "date_of_death", "birth_date"]
+# What databases and spreadsheets put for "has not happened".
+_NEVER = r"^(0+|0+[-/.]0+[-/.]0+|0001-01-01|1753-01-01|99999999|9999-99-99)$"
+_NEVER_YMD = [18991230, 18991231, 19000101]
+_OLDEST = 112
+_DAYS_A_YEAR = 365.25
+
+
+def read_dates(
+    text: pl.DataFrame, inputs: Inputs, extract_day: int, notes: list[str], *, whole_file: bool
+) -> pl.DataFrame:
+    """Adds `FIELD_day`, and blanks the text where it only says that there is no date.
+
+    Only a whole file can settle the order of its dates; a row from a stream must be clear alone.
+    """
+    text = text.with_columns(without_time(pl.col(DATES)))
+    text = text.with_columns(
+        pl.when(~pl.col(name).str.contains(_NEVER)).then(name) for name in DATES
+    )
+    distinct = pl.concat(text[name].unique() for name in DATES).drop_nulls().unique().sort()
+    order = inputs.files.date_order
+    if whole_file:
+        reader = DateReader(distinct, order)
+        _check_decided(reader, text)
+        spelt = reader.dates
+        notes += [f"dates are in the order {reader.order}"] * bool(reader.order and not order)
+        notes += ["dates that are plain numbers are Excel serials"] * reader.has_serials
+    else:
+        spelt = {t: day for each in distinct for t, day in DateReader([each], order).dates.items()}
+    packed = {each: day.year * 10_000 + day.month * 100 + day.day for each, day in spelt.items()}
+    text = text.with_columns(
+        pl.col(DATES)
+        .replace_strict(packed, default=None, return_dtype=pl.Int64)
+        .name.suffix("_ymd")
+    )
+    for name in ("end_date", "date_of_death"):
+        ymd = pl.col(f"{name}_ymd")
+        never = (ymd.is_in(_NEVER_YMD) | (ymd >= 29990000)).fill_null(False)
+        text = text.with_columns(pl.when(~never).then(pl.col(name, f"{name}_ymd")))
+    return _with_centuries(text, inputs.census.born_from, extract_day, whole_file)
+
+
+def _check_decided(reader: DateReader, text: pl.DataFrame) -> None:
+    if reader.undecided:
+        torn = pl.any_horizontal(pl.col(DATES).is_in(list(reader.undecided)))
+        row = text.filter(torn).row(0, named=True)
+        name = next(name for name in DATES if row[name] in reader.undecided)
+        raise Undecided(
+            f"line {row['line']}: {name} can be read in more than one order, and the rest of "
+            "the file does not settle which",
+            "files.date_order",
+            [f'"{order}"' for order in reader.undecided[row[name]]],
+        )
+
+
+def _with_centuries(
+    text: pl.DataFrame, born_from: int | None, extract_day: int, whole_file: bool
+) -> pl.DataFrame:
+    extracted = to_date(extract_day).year
+    # Nothing starts or dies long after the extract, ends before it starts, or is born after that.
+    text = text.with_columns(
+        _up_to("start_date_ymd", pl.lit(extracted + 1)),
+        _up_to("date_of_death_ymd", pl.lit(extracted)),
+    )
+    started = pl.col("start_date_ymd") // 10_000
+    short_birth = pl.col("birth_date_ymd") < 1_000_000
+    text = text.with_columns(
+        _up_to("end_date_ymd", started + 99),
+        _up_to("birth_date_ymd", started if born_from is None else pl.lit(born_from + 99)),
+        short_birth=short_birth,
+    )
+    last_alive = pl.min_horizontal("date_of_death_ymd", "end_date_ymd", pl.lit(extracted * 10_000))
+    if born_from is None:
+        born = pl.col("birth_date_ymd")
+        torn = pl.col("short_birth") & ((last_alive - born) // 10_000 + 100 <= _OLDEST)
+        if whole_file and len(rows := text.filter(torn)):
+            year = rows["birth_date_ymd"][0] // 10_000
+            raise Undecided(
+                f"line {rows['line'][0]}: a two-digit year of birth fits either century",
+                "census.born_from",
+                [str((year - 100) // 10 * 10), str(year // 10 * 10 - 90)],
+            )
+        text = text.with_columns(pl.when(~torn.fill_null(False)).then(born))
+    return text.with_columns(
+        pl.col(f"{name}_ymd")
+        .cast(pl.String)
+        .str.to_date("%Y%m%d", strict=False)
+        .cast(pl.Int32)
+        .alias(f"{name}_day")
+        for name in DATES
+    )
+
+
+def _up_to(column: str, last_year: pl.Expr) -> pl.Expr:
+    """Puts a two-digit year in the hundred years that end with `last_year`."""
+    ymd = pl.col(column)
+    century = (last_year - ymd // 10_000) // 100
+    return pl.when(ymd < 1_000_000).then(ymd + century * 1_000_000).otherwise(ymd).alias(column)
+
+
+def birth_from_age(start: pl.Expr, age: pl.Expr, *, nearest: bool, exact: bool) -> pl.Expr:
+    """A whole age last birthday is taken at its middle: the birthday was six months before."""
+    if exact:
+        return (start - (age * _DAYS_A_YEAR).round()).cast(pl.Int32)
+    months = age.cast(pl.Int64) * 12 + (0 if nearest else 6)
+    return start.cast(pl.Date).dt.offset_by(pl.format("-{}mo", months)).cast(pl.Int32)

@@ -1,0 +1,213 @@
+"""Census rows to facts, on whole columns. Files and Debezium envelopes both come through here."""
+
+import polars as pl
+
+from monitor import facts
+from monitor.dates import EARLIEST, MICROSECONDS_A_DAY, to_day
+from monitor.errors import Undecided
+from monitor.events import ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID
+from monitor.readers.census import codes
+from monitor.readers.census.calendar import DATES, birth_from_age, read_dates
+from monitor.readers.census.layout import Layout
+from monitor.readers.headings import quoted
+from monitor.readers.rows import attribute_texts, content_ids, first_broken
+from monitor.settings.inputs import CensusColumns, Inputs
+from monitor.sheets.numbers import read_numbers
+from monitor.sheets.sheet import cell
+from monitor.sheets.words import NULL_WORDS
+
+_FIELDS = list(CensusColumns.model_fields)
+_IDS = ["policy_id", "life_id"]
+_NEVER_A_VALUE = ["", "null", "\\n", "#n/a", "n/a", "nan"]
+_CONTENT = [*_IDS, *(f"{name}_day" for name in DATES), "sex_code", "amount", "attributes", "cause"]
+
+
+class Conversion:
+    """`rows` has line, cells, problem and recorded_at. `table` adds their meaning."""
+
+    def __init__(
+        self,
+        rows: pl.DataFrame,
+        layout: Layout,
+        inputs: Inputs,
+        *,
+        whole_file: bool,
+        point_is_decimal: bool,
+    ) -> None:
+        self.notes: list[str] = []
+        self._layout, self._inputs = layout, inputs
+        self._whole_file, self._point_is_decimal = whole_file, point_is_decimal
+        self._nulls = [*NULL_WORDS, *(word.lower() for word in inputs.files.null_words)]
+        extract_day = (rows["recorded_at"].to_numpy().max(initial=0)) // MICROSECONDS_A_DAY
+        table = read_dates(
+            self._text(rows), inputs, int(extract_day), self.notes, whole_file=whole_file
+        )
+        table = self._with_exits(self._with_codes(self._with_numbers(table)))
+        self.table = table.with_columns(problem=pl.coalesce("problem", first_broken(self._rules())))
+
+    def facts(self, source: str | None, stamp: pl.Expr | None = None) -> pl.DataFrame:
+        """`stamp` goes before each row's hash in its event_id, to order rows of the same time."""
+        table = self.table.filter(pl.col("problem").is_null())
+        table = table.with_columns(event_id=content_ids(table, _CONTENT))
+        shared = {name: pl.col(name) for name in ("recorded_at", "life_id")} | {
+            "source": pl.lit(source),
+            "event_id": pl.col("event_id") if stamp is None else stamp + pl.col("event_id"),
+        }
+        deaths = facts.from_columns(
+            table.filter(pl.col("date_of_death_day").is_not_null()),
+            type=pl.lit("death"),
+            date_of_death=pl.col("date_of_death_day"),
+            cause=pl.col("cause"),
+            listed=pl.lit("dead" if self._layout.lists_policies else None),
+            **shared,
+        )
+        if not self._layout.lists_policies:
+            return deaths
+        policies = facts.from_columns(
+            table,
+            type=pl.lit("policy"),
+            sex=pl.col("sex_code"),
+            annual_amount=pl.col("amount").fill_null(1.0),
+            **shared,
+            **{name: pl.col(name) for name in ("policy_id", "attributes", "listed")},
+            **{name: pl.col(f"{name}_day") for name in ("birth_date", "start_date", "end_date")},
+        )
+        return pl.concat([policies, deaths])
+
+    def _text(self, rows: pl.DataFrame) -> pl.DataFrame:
+        def text(index: int, nulls: list[str]) -> pl.Expr:
+            # Spreadsheets keep an id as text with ="007" or '007.
+            bare = cell(index).str.replace(r"""^="(.*)"$|^'(.*)$""", "$1$2")
+            return pl.when(~bare.str.to_lowercase().is_in(nulls)).then(bare)
+
+        columns = self._layout.columns
+        table = rows.with_columns(
+            (text(columns[f], self._nulls) if f in columns else pl.lit(None, pl.String)).alias(f)
+            for f in _FIELDS
+        )
+        # NA can be a region, so in attributes it is blank only if the fields use it as blank too.
+        cells = pl.concat(
+            rows.select(cell(n).unique().alias("")) for n in columns.values()
+        ).to_series()
+        used = cells.str.to_lowercase().filter(cells.str.to_lowercase().is_in(self._nulls))
+        blank = [
+            *_NEVER_A_VALUE,
+            *(used if self._whole_file else []),
+            *self._nulls[len(NULL_WORDS) :],
+        ]
+        attributes = rows.select(
+            text(n, blank).alias(name) for name, n in self._layout.attributes.items()
+        )
+        life = [pl.col("life_id"), pl.col("policy_id")]
+        if self._layout.life_key:
+            parts = (text(n, self._nulls).str.to_uppercase() for n in self._layout.life_key)
+            life.insert(0, pl.concat_str(parts, separator="|").str.replace_all(r"\s", ""))
+        return table.with_columns(attributes=attribute_texts(attributes), life_id=pl.coalesce(life))
+
+    def _with_numbers(self, table: pl.DataFrame) -> pl.DataFrame:
+        decimal = self._inputs.files.decimal or (None if self._whole_file else ".")
+        for field, name in (("annual_amount", "amount"), ("entry_age", "age")):
+            read = read_numbers(
+                table[field], decimal, prefer_point=self._point_is_decimal or name == "age"
+            )
+            if read.undecided.any():
+                line = table["line"].filter(read.undecided)[0]
+                raise Undecided(
+                    f"line {line}: the mark in {field} could be decimal or for thousands",
+                    "files.decimal",
+                    ['"."', '","'],
+                )
+            table = table.with_columns(read.values.alias(name))
+        if "entry_age" not in self._layout.columns:
+            return table
+        age = pl.when(pl.col("age").is_between(0, 130)).then("age")
+        exact = bool((table["age"] % 1 > 0).any())
+        nearest = self._inputs.census.entry_age_basis == "nearest"
+        self.notes.append(
+            "ages at entry are exact"
+            if exact
+            else f"each birthday is taken to be {'on' if nearest else 'six months before'} the "
+            "start date, as only a whole age at entry is given (see census.entry_age_basis)"
+        )
+        birth = birth_from_age(pl.col("start_date_day"), age, nearest=nearest, exact=exact)
+        return table.with_columns(birth_date_day=birth)
+
+    def _with_codes(self, table: pl.DataFrame) -> pl.DataFrame:
+        census = self._inputs.census
+        sexes = codes.sexes(table["sex"], census, whole_column=self._whole_file)
+        unknown = table["sex"].filter(~table["sex"].is_in(list(sexes)))
+        if self._whole_file and len(unknown) > max(1, len(table) // 4) and unknown.n_unique() <= 2:
+            raise Undecided(
+                "the codes for sex are not known; name them in census.male and census.female",
+                "census.male",
+                quoted(sorted(unknown.unique())),
+            )
+        if sexes.keys() - {"M", "F"}:
+            self.notes.append(f"sex: {', '.join(f'{c} is {s}' for c, s in sorted(sexes.items()))}")
+        return table.with_columns(
+            sex_code=pl.col("sex").replace_strict(sexes, default=None, return_dtype=pl.String),
+            state=pl.col("status").replace_strict(
+                codes.statuses(table["status"], census), default=None, return_dtype=pl.String
+            ),
+        )
+
+    def _with_exits(self, table: pl.DataFrame) -> pl.DataFrame:
+        state, end = pl.col("state"), pl.col("end_date_day")
+        exit_is_death = (state == "died") & pl.col("date_of_death").is_null()
+        table = table.with_columns(
+            date_of_death_day=pl.when(exit_is_death).then(end).otherwise("date_of_death_day"),
+            end_date_day=pl.when(exit_is_death).then(None).otherwise(end),
+            exit_day=end,
+        )
+        listed = (
+            pl.when(pl.col("date_of_death_day").is_not_null())
+            .then(pl.lit("dead"))
+            .when((state == "left") & end.is_null())
+            .then(pl.lit("exit_undated"))
+            .otherwise(pl.lit("alive" if self._layout.tells_deaths else "unknown"))
+        )
+        return table.with_columns(listed=listed)
+
+    def _rules(self) -> dict[str, pl.Expr]:
+        """Those of the policy and death events, and those for what only a census has."""
+        born = "entry_age" if "entry_age" in self._layout.columns else "birth_date"
+        required = ["policy_id", born, "sex", "start_date"]
+        required = required if self._layout.lists_policies else ["life_id", "date_of_death"]
+        rules = {f"{name}: is required": pl.col(name).is_null() for name in required}
+        for name in _IDS:
+            text = pl.col(name)
+            too_long = text.str.len_chars() > LONGEST_ID
+            rules[f"{name}: is too long or holds control characters"] = (
+                too_long | ~text.str.contains(ID_PATTERN)
+            )
+            rules[f"{name}: has been rounded by a spreadsheet"] = text.str.contains(
+                r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
+            )
+        for name, day in zip(
+            DATES,
+            ["start_date_day", "exit_day", "date_of_death_day", "birth_date_day"],
+            strict=True,
+        ):
+            unread = pl.col(name).is_not_null() & pl.col(day).is_null()
+            rules[f"{name}: is not a clear date from {EARLIEST.year} on"] = unread
+        start, state = pl.col("start_date_day"), pl.col("state")
+        amount_in_range = pl.col("amount").is_between(0, LARGEST_AMOUNT).fill_null(False)
+        birth_known = (pl.col("birth_date_day") >= to_day(EARLIEST)).fill_null(False)
+        return rules | {
+            "entry_age: should be from 0 to 130": pl.col("entry_age").is_not_null() & ~birth_known,
+            "sex: is not a known code; see census.male and census.female": (
+                pl.col("sex").is_not_null() & pl.col("sex_code").is_null()
+            ),
+            f"annual_amount: should be a number from 0 to {LARGEST_AMOUNT:g}": (
+                pl.col("annual_amount").is_not_null() & ~amount_in_range
+            ),
+            # Guessing that it is no death would make the book look long-lived.
+            "status: is not a known code; see census.died, census.left and census.in_force": (
+                pl.col("status").is_not_null() & state.is_null()
+            ),
+            "status: says died, but there is no date": (
+                (state == "died") & pl.col("date_of_death_day").is_null()
+            ),
+            "start_date: is before birth_date": start < pl.col("birth_date_day"),
+            "end_date: is before start_date": pl.col("end_date_day") < start,
+        }

@@ -1,0 +1,1 @@
+"""Deaths and exposure that are already summed by age and period."""

@@ -1,0 +1,1 @@
+"""Tables as people save them: any format, encoding and spelling, as rows of text."""
