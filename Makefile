@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint schema
+.PHONY: demo test lint bench schema
 
 # Where the broker has no wheel for this platform, the demo runs without it.
 demo: $(VENV)/.core
@@ -11,13 +11,16 @@ demo: $(VENV)/.core
 	$(BIN)/mortmon demo $(ARGS)
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(VENV)/.core
+	$(BIN)/python benchmarks/false_alarms.py $(ARGS)
 
 schema: $(VENV)/.core
 	$(BIN)/mortmon schema > docs/events.schema.json

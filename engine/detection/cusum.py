@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from engine.arrays import Floats, kernel
 
 
 @dataclass(frozen=True)
 class DrawUp:
-    """Where a CUSUM stands after the last step. Steps are counted from 0."""
+    """Where a detector stands after the last step. Steps are counted from 0."""
 
     value: float
     first_alarm: int | None
@@ -16,32 +18,31 @@ class DrawUp:
     change: int | None
 
 
-@dataclass(frozen=True)
-class Cusum:
-    """Evidence that mortality has moved from the basis to `rho` times the basis.
+def log_likelihood(rho: float, deaths: Floats, expected: Floats) -> Floats:
+    """Each step's evidence that mortality is `rho` times the basis."""
+    return deaths * math.log(rho) - (rho - 1) * expected
 
-    >>> import numpy as np
-    >>> Cusum(rho=0.5, threshold=1).run(np.array([9.0, 0, 0, 0]), np.ones(4))
+
+def cusum(
+    rho: float, deaths: Floats, expected: Floats, threshold: float | Floats, head_start: float = 0.0
+) -> DrawUp:
+    """The threshold may differ from step to step.
+
+    >>> cusum(0.5, np.array([9.0, 0, 0, 0]), np.ones(4), threshold=1)
     DrawUp(value=1.5, first_alarm=2, change=1)
     """
-
-    rho: float
-    threshold: float
-    head_start: float = 0.0
-
-    def run(self, deaths: Floats, expected: Floats) -> DrawUp:
-        log_likelihood = deaths * math.log(self.rho) - (self.rho - 1) * expected
-        value, alarm, change = _draw_up(log_likelihood, self.head_start, self.threshold)
-        return DrawUp(value, alarm, change) if alarm >= 0 else DrawUp(value, None, None)
+    thresholds = np.full(len(deaths), threshold, dtype=np.float64)
+    value, alarm, change = _draw_up(log_likelihood(rho, deaths, expected), head_start, thresholds)
+    return DrawUp(value, alarm, change) if alarm >= 0 else DrawUp(value, None, None)
 
 
 @kernel
-def _draw_up(increments: Floats, value: float, threshold: float) -> tuple[float, int, int]:
+def _draw_up(increments: Floats, value: float, thresholds: Floats) -> tuple[float, int, int]:
     alarm, change = -1, 0
     for step in range(len(increments)):
         value = max(0.0, value + increments[step])
         if alarm < 0:
-            if value >= threshold:
+            if value >= thresholds[step]:
                 alarm = step
             elif value == 0:
                 change = step + 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import kernel
+from engine.arrays import Ints, kernel
 
 _FIRST_YEAR = 1600
 _JANUARIES = np.arange(str(_FIRST_YEAR), "10002", dtype="datetime64[Y]").astype("datetime64[M]")
@@ -48,3 +48,11 @@ def exact_age_on(birth: int, day: int) -> float:
     age = age_on(birth, day)
     last = birthday(birth, age)
     return age + max(0, day - last) / (birthday(birth, age + 1) - last)
+
+
+@kernel
+def ages_on(births: Ints, days: Ints) -> Ints:
+    ages = np.empty_like(days)
+    for life in range(len(days)):
+        ages[life] = age_on(births[life], days[life])
+    return ages

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from monitor.book.cells import NO_CELLS, assemble_cells
+from monitor.book.cells import assemble_cells
 from monitor.book.feeds import Feeds
 from monitor.book.findings import findings_in
 from monitor.book.grouping import Grouping
 from monitor.book.ledger import Ledger
-from monitor.book.lives import FOR_EVER, Lives, assemble
+from monitor.book.lives import FOR_EVER, Lives, assemble, death_reports
 from monitor.book.rates import Rates
 from monitor.book.signed_rows import SignedRows
 from monitor.dates import to_day
@@ -24,6 +24,9 @@ class Contribution:
     lives: Lives
     cells: pl.DataFrame
     findings: pl.DataFrame  # life_id, finding, count
+    # These two are left empty unless the settings have a use for them.
+    spells: pl.DataFrame
+    reports: pl.DataFrame
 
     def counts(self) -> Counter[str]:
         policies = self.lives.policies
@@ -58,9 +61,12 @@ class Book:
         self.rates = Rates(settings.basis)
         self.rows = self.rates.for_rows(self.grouping)
         self.ledger = Ledger(self.origin, self.horizon, self.rates.tables)
-        self.holdings = SignedRows.like(assemble(NO_FACTS, self.grouping, None).policies)
-        self.cells = SignedRows.like(NO_CELLS)
-        self.feeds = Feeds(settings.reporting.retired_feeds)
+        nothing = self._of(NO_FACTS)
+        self.holdings = SignedRows.like(nothing.lives.policies)
+        self.cells = SignedRows.like(nothing.cells)
+        self.spells = SignedRows.like(nothing.spells)
+        self.reports = SignedRows.like(nothing.reports)
+        self.feeds = Feeds(settings.reporting)
         self.counts: Counter[str] = Counter()
 
     def prepare(self, after: pl.DataFrame, before: pl.DataFrame = NO_FACTS) -> Change:
@@ -75,6 +81,8 @@ class Book:
                 self.ledger.post(part.lives.spells, sign, self.rows)
                 self.holdings = self.holdings.posted(part.lives.policies, sign)
                 self.cells = self.cells.posted(part.cells, sign)
+                self.spells = self.spells.posted(part.spells, sign)
+                self.reports = self.reports.posted(part.reports, sign)
                 self.counts.update({name: sign * count for name, count in part.counts().items()})
 
     def note_rejects(self, about_dates: Iterable[bool]) -> None:
@@ -84,6 +92,10 @@ class Book:
     def _of(self, facts: pl.DataFrame) -> Contribution:
         lives = assemble(facts, self.grouping, self.settings.quality.identifiers)
         cells, unusable = assemble_cells(facts, self.grouping, self.rates)
+        findings = pl.concat([findings_in(facts), unusable.with_columns(count=1)])
+        spells = lives.spells.select("sex", "birth_date", "first", "last", "died")
+        estimating = self.settings.reporting.delay == "estimated"
+        reports = death_reports(facts, lives, self.grouping) if estimating else pl.DataFrame()
         return Contribution(
-            lives, cells, pl.concat([findings_in(facts), unusable.with_columns(count=1)])
+            lives, cells, findings, spells if self.settings.scenarios else spells.clear(), reports
         )

@@ -7,13 +7,14 @@ import polars as pl
 
 from engine.arrays import Floats, Ints, kernel
 from monitor.book.birthdays import new_year, year_of
-from monitor.book.grouping import Grouping
-from monitor.book.rates import Rates, Tables, yearly_force
+from monitor.book.grouping import SEXES, Grouping
+from monitor.book.rates import Rates, Tables, force_at
 
 _TRAITS = ["sex", "age_from", "age_to", "year", "attributes"]
 _PLACED = {"cohort": pl.Int64, "table": pl.Int64, "multiplier": pl.Float64}
 NO_CELLS = pl.DataFrame(
     schema={"cohort": pl.Int64, "first": pl.Int32, "last": pl.Int32, "outside_table": pl.Boolean}
+    | dict.fromkeys(["sex", "age_from", "age_to"], pl.Int16)
     | dict.fromkeys(["deaths", "expected", "exposure"], pl.Float64)
 )
 
@@ -50,13 +51,14 @@ def assemble_cells(
     )
     cells = _placed(cells.filter(pl.col("exposure") > 0), grouping, rates)
     spans = cells.select("table", "age_from", "age_to", "period_start", "period_end")
-    force = _mean_forces(
+    force = mean_forces(
         spans.cast(pl.Int64).to_numpy(order="c", writable=True),
         cells["multiplier"].to_numpy(writable=True),
         rates.tables,
     )
     outside = rates.tables.flags[cells["table"].to_numpy(), cells["age_from"].to_numpy()] & 1
     counted = cells.with_columns(
+        sex=(pl.col("sex") == SEXES[1]).cast(pl.Int16),
         first="period_start",
         last="period_end",
         outside_table=pl.Series(outside > 0),
@@ -79,7 +81,8 @@ def _placed(cells: pl.DataFrame, grouping: Grouping, rates: Rates) -> pl.DataFra
 
 
 @kernel
-def _mean_forces(spans: Ints, multipliers: Floats, tables: Tables) -> Floats:
+def mean_forces(spans: Ints, multipliers: Floats, tables: Tables) -> Floats:
+    """For each row of table, youngest and oldest age, first and last day."""
     forces = np.zeros(len(spans))
     for cell in range(len(spans)):
         table, youngest, oldest, first, last = spans[cell]
@@ -98,8 +101,8 @@ def _over_ages(
     alive, weighted, lived = 1.0, 0.0, 0.0
     for age in range(youngest, oldest + 1):
         # Those of one age in one year were born in two.
-        later = yearly_force(tables, table, age, year, year - age, math.nan)
-        earlier = yearly_force(tables, table, age, year, year - age - 1, math.nan)
+        later = force_at(tables, table, age, year, year - age)
+        earlier = force_at(tables, table, age, year, year - age - 1)
         force = multiplier * (later + earlier) / 2
         years = alive * (-math.expm1(-force) / force if force else 1.0)
         weighted, lived, alive = weighted + force * years, lived + years, alive * math.exp(-force)

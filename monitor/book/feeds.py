@@ -7,22 +7,27 @@ from typing import NamedTuple
 import polars as pl
 
 from monitor.dates import MICROSECONDS_A_DAY
+from monitor.settings.root import Reporting
 
 UNNAMED = ""
 
 
 class Word(NamedTuple):
-    """A feed spoke for a day, by a heartbeat, a death recorded then, or a period ending then."""
+    """A source spoke for a day: by a heartbeat, by deaths, or only about policies."""
 
     source: str
-    heartbeat: bool
+    kind: str
     day: int
 
 
 def words_in(facts: pl.DataFrame) -> list[Word]:
-    spoken = facts.filter(pl.col("policy_id").is_null() | pl.col("deaths").is_not_null()).select(
+    kind = pl.col("type").replace_strict(
+        {"heartbeat": "heartbeat", "policy": "policies", "policy_voided": "policies"},
+        default="deaths",
+    )
+    spoken = facts.filter(pl.col("exposure").is_null()).select(
         pl.col("source").fill_null(UNNAMED),
-        heartbeat=pl.col("type") == "heartbeat",
+        kind=kind,
         day=pl.coalesce(
             "complete_through", "period_end", pl.col("recorded_at") // MICROSECONDS_A_DAY
         ),
@@ -34,38 +39,54 @@ def words_in(facts: pl.DataFrame) -> list[Word]:
 class Reach:
     # The last day that each feed has spoken for.
     by_feed: dict[str, int]
+    with_heartbeats: frozenset[str]
+    # Feeds that the settings expect, and that have not spoken at all.
+    awaited: list[str]
+    # The last day that anything speaks for, policies included.
+    latest: int | None
     # Feeds that have claimed a day that has not come.
     ahead_of_time: list[str]
 
     @property
     def frontier(self) -> int | None:
-        return min(self.by_feed.values(), default=None)
+        return None if self.awaited else min(self.by_feed.values(), default=None)
+
+    def is_unfinished(self, today: int) -> bool:
+        """Whether the frontier is a day that is not over, and no heartbeat vouches for it."""
+        at_frontier = {source for source, day in self.by_feed.items() if day == self.frontier}
+        return (self.frontier or 0) >= today and bool(at_frontier - self.with_heartbeats)
 
 
 class Feeds:
-    def __init__(self, retired: Iterable[str]) -> None:
-        self._retired = set(retired)
-        self._days: dict[tuple[str, bool], set[int]] = {}
+    def __init__(self, settings: Reporting) -> None:
+        self._settings = settings
+        self._days: dict[tuple[str, str], set[int]] = {}
 
     def hear(self, words: Iterable[Word]) -> None:
-        for source, heartbeat, day in words:
-            if source not in self._retired:
-                self._days.setdefault((source, heartbeat), set()).add(day)
+        for source, kind, day in words:
+            if source not in self._settings.retired_feeds:
+                self._days.setdefault((source, kind), set()).add(day)
 
     def reach(self, today: int) -> Reach:
         """One mistyped year must not have the future judged, so days to come are ignored."""
         tomorrow = today + 1  # already here in some time zones
-        recorded: dict[str, int] = {}
-        declared: dict[str, int] = {}
+        said: dict[str, dict[str, int]] = {"heartbeat": {}, "deaths": {}, "policies": {}}
         ahead = set()
-        for (source, heartbeat), days in self._days.items():
+        for (source, kind), days in self._days.items():
             latest: int | None = max(days)
             if max(days) > tomorrow:
                 ahead.add(source)
                 latest = max((day for day in days if day <= tomorrow), default=None)
             if latest is not None:
-                (declared if heartbeat else recorded)[source] = latest
-        if declared:
+                said[kind][source] = latest
+        if said["heartbeat"]:
             # A heartbeat always names its feed, so unnamed deaths could never be spoken for.
-            recorded.pop(UNNAMED, None)
-        return Reach(dict(sorted((recorded | declared).items())), sorted(ahead))
+            said["deaths"].pop(UNNAMED, None)
+        by_feed = dict(sorted((said["deaths"] | said["heartbeat"]).items()))
+        return Reach(
+            by_feed,
+            frozenset(said["heartbeat"]),
+            [source for source in self._settings.feeds if source not in by_feed],
+            max([*by_feed.values(), *said["policies"].values()], default=None),
+            sorted(ahead),
+        )

@@ -16,9 +16,11 @@ from monitor.book.rates import AGE_FLAGS, DAYS_A_YEAR, Rows, Tables, force_from,
 
 Words = NDArray[np.uint64]
 
-# Where each quantity sits among a day's eight words; a fixed-point number takes two.
-_LIVES, _DEATHS, _EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT = 0, 1, 2, 4, 6
-_WORDS = 8
+# Where each quantity sits among a day's words; a fixed-point number takes two.
+_LIVES, _DEATHS, _EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT, _SQUARE = 0, 1, 2, 4, 6, 8
+_WORDS = 10
+# Squared amounts are scaled down to fit.
+_SQUARE_UNIT = 2.0**34
 
 
 class Experience:
@@ -27,11 +29,14 @@ class Experience:
     def __init__(self, values: Floats) -> None:
         self.values = values
         self.lives, self.deaths, self.expected = values[:3]
-        self.expected_amount, self.deaths_amount, self.exposure = values[3:]
+        self.expected_amount, self.deaths_amount = values[3:5]
+        # Lives' expected deaths before any allowance, times 1, the amount and its square.
+        self.unscaled_square, self.unscaled_amount, self.unscaled = values[5:8]
+        self.exposure = values[8]
 
     @classmethod
     def zeros(cls, days: int) -> "Experience":
-        return cls(np.zeros((6, days)))
+        return cls(np.zeros((9, days)))
 
     def __getitem__(self, days: slice) -> "Experience":
         return Experience(self.values[:, days])
@@ -42,7 +47,7 @@ class Experience:
         np.add.at(self.expected, day, cells["expected"].to_numpy())
         np.add.at(self.exposure, day, cells["exposure"].to_numpy() * DAYS_A_YEAR)
 
-    def scale_expected(self, level: float) -> None:
+    def scale_expected(self, level: float | Floats) -> None:
         self.expected[:] *= level
         self.expected_amount[:] *= level
 
@@ -83,7 +88,9 @@ class Ledger:
             raise ValueError("the ledger ends before that day")
         daily = Experience.zeros(through - self._origin + 1)
         _sum_changes(daily.values, self._changes, np.array(rows, dtype=np.int64))
-        daily.exposure[:] = daily.lives
+        daily.exposure[:], daily.unscaled[:] = daily.lives, daily.expected
+        daily.unscaled_amount[:] = daily.expected_amount
+        daily.unscaled_square[:] *= _SQUARE_UNIT
         return daily
 
     def flagged(self, through: int) -> dict[str, int]:
@@ -121,6 +128,7 @@ def _post(
                 changes[row, edge - origin, _LIVES] += np.uint64(step)
                 _add(changes, row, edge - origin, _EXPECTED, rate, step)
                 _add(changes, row, edge - origin, _EXPECTED_AMOUNT, rate * amount, step)
+                _add(changes, row, edge - origin, _SQUARE, rate * amount**2 / _SQUARE_UNIT, step)
             flags = tables.flags[rows.table[row], min(age, AGES - 1)]
             for flag in range(len(flagged)):
                 flagged[flag, day - origin] += sign * ((flags & ~seen) >> flag & 1)
@@ -152,8 +160,8 @@ def _sum_changes(values: Floats, changes: Words, rows: Ints) -> None:
         for row in rows:
             for word in range(_WORDS):
                 total[word] += changes[row, day, word]
-            for at in (_EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT):
+            for at in (_EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT, _SQUARE):
                 total[at] += np.uint64(total[at + 1] < changes[row, day, at + 1])
         values[0, day], values[1, day] = total[_LIVES], total[_DEATHS]
-        for at in (_EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT):
+        for at in (_EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT, _SQUARE):
             values[1 + at // 2, day] = total[at] + total[at + 1] * 2.0**-64

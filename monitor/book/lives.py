@@ -3,9 +3,13 @@
 import json
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
+from engine.tables.life_table import AGES
+from monitor.book.birthdays import ages_on
 from monitor.book.grouping import SEXES, Grouping, to_amount, to_units
+from monitor.dates import MICROSECONDS_A_DAY
 from monitor.facts import effective_deaths
 from monitor.sheets.words import plain
 
@@ -71,6 +75,34 @@ def assemble(facts: pl.DataFrame, grouping: Grouping, identifiers: list[str] | N
         spells.with_columns(
             group=grouping.groups(spells, grow=True), amount=to_amount(spells["units"])
         ),
+    )
+
+
+def death_reports(facts: pl.DataFrame, lives: Lives, grouping: Grouping) -> pl.DataFrame:
+    """Each death that counts: its source, ledger row, and the days of it and of its report."""
+    died = lives.spells.filter("died")
+    ages = ages_on(
+        *(died[name].cast(pl.Int64).to_numpy(writable=True) for name in ("birth_date", "last"))
+    )
+    row = (
+        died["group"].to_numpy() * grouping.bands + grouping.band_of_age[np.minimum(ages, AGES - 1)]
+    )
+    day = (pl.col("recorded_at") // MICROSECONDS_A_DAY).cast(pl.Int32)
+    deaths = facts.filter(type="death").select(
+        "life_id", pl.col("source").fill_null(""), reported=day
+    )
+    policies = (
+        facts.select("type", "life_id", known=day).filter(type="policy").join(deaths, "life_id")
+    )
+    deaths = (
+        policies.group_by("life_id", "source", "reported")
+        .agg(pl.min("known"))
+        .with_columns(life_key())
+    )
+    return (
+        died.select("life", died="last", row=pl.Series(row))
+        .join(deaths, "life")
+        .select("source", "row", "died", "reported", before_policy=pl.col("known") > pl.col("died"))
     )
 
 

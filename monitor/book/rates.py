@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Ints, inlined
+from engine.arrays import Floats, Ints, inlined, kernel
 from engine.tables.improvement import FIRST_YEAR
 from engine.tables.life_table import AGES
 from monitor.book.birthdays import age_on, birthday, new_year, year_of
@@ -90,7 +90,7 @@ def row_at(rows: Rows, group: int, age: int) -> int:
 
 
 @inlined
-def yearly_force(
+def _yearly_force(
     tables: Tables, table: int, age: int, year: int, born: int, select_q: float
 ) -> float:
     """`select_q` is NaN where the ultimate rate applies. Other years take the nearest."""
@@ -120,4 +120,10 @@ def force_from(
         if duration < tables.shape[table, _SELECT_YEARS]:
             select_q = tables.select[table, min(age_on(birth, entry), AGES - 1), duration]
             until = min(until, birthday(entry, duration + 1))
-    return yearly_force(tables, table, age, year, year_of(birth), select_q), until
+    return _yearly_force(tables, table, age, year, year_of(birth), select_q), until
+
+
+@kernel
+def force_at(tables: Tables, table: int, age: int, year: int, born: int) -> float:
+    """On the ultimate rates."""
+    return _yearly_force(tables, table, age, year, born, math.nan)

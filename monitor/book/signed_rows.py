@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 _MOST_CHUNKS = 200
@@ -35,6 +36,11 @@ class SignedRows:
         """The rows now in the table. `copies` counts identical ones."""
         rows = pl.concat(self._chunks).filter(True, *conditions)
         return _net(rows) if self._removed else rows
+
+    def each(self, *conditions: pl.Expr) -> pl.DataFrame:
+        """The same, with identical rows written out."""
+        rows = self.where(*conditions)
+        return rows.drop("copies")[np.repeat(np.arange(len(rows)), rows["copies"].to_numpy())]
 
 
 def _signed(rows: pl.DataFrame, sign: int) -> pl.DataFrame:

@@ -3,7 +3,6 @@
 import json
 import logging
 import textwrap
-import urllib.request
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,8 +10,9 @@ from pathlib import Path
 import polars as pl
 
 from monitor.book.lives import life_key
+from monitor.cli.client import messages
 from monitor.dates import iso
-from monitor.errors import InputError, ServiceError
+from monitor.errors import InputError
 from monitor.facts import effective_deaths
 from monitor.readers.batch import Reject
 from monitor.readers.rows import REASON, WHERE
@@ -106,21 +106,8 @@ def write_rejects(rejects: list[Reject], path: Path) -> None:
 
 
 def rejects_held_by(url: str) -> Iterable[Reject]:
-    after = 0
-    while True:
-        try:
-            with urllib.request.urlopen(
-                f"{url.rstrip('/')}/v1/messages?kind=rejected&after={after}", timeout=60
-            ) as answer:
-                messages = json.load(answer)["messages"]
-        except (OSError, ValueError, KeyError) as error:
-            raise ServiceError(f"cannot get the rejects from {url}: {error}") from error
-        if not messages:
-            return
-        yield from (
-            Reject(where=m["where"], reason=m["reason"], record=m["record"]) for m in messages
-        )
-        after = messages[-1]["sequence"]
+    held = messages(url, "rejected")
+    return (Reject(where=m["where"], reason=m["reason"], record=m["record"]) for m in held)
 
 
 def _parsed(reject: Reject) -> Json | None:

@@ -15,6 +15,7 @@ from monitor.book.feeds import words_in
 from monitor.dates import to_date
 from monitor.errors import InputError, Undecided
 from monitor.readers.files import InputFile
+from monitor.results.series import FEWEST_FOR_SHAPE, LONGEST_SEASONAL_SPAN
 from monitor.settings import Settings, parse_settings
 from monitor.settings.inputs import Inputs
 
@@ -36,7 +37,7 @@ def propose(paths: list[Path], extract_date: date | None) -> tuple[str, list[Und
     seen = _look_at(paths, extract_date)
     if likely := _likely_extract_date(seen):
         seen, extract_date = _look_at(paths, likely), likely
-    sections = {"": _start(seen), **_about_reading(seen, extract_date), **_about_results(seen)}
+    sections = {**_periods(seen), **_about_reading(seen, extract_date), **_about_results(seen)}
     for question in seen.questions:
         section, _, key = question.setting.rpartition(".")
         lines = [f"# CHECK: {question.problem}.", *(f"# {key} = {c}" for c in question.choices)]
@@ -93,21 +94,53 @@ def _look_at(paths: list[Path], extract_date: date | None) -> Seen:
     return seen
 
 
-def _start(seen: Seen) -> list[str]:
+def _periods(seen: Seen) -> dict[str, list[str]]:
+    """With five years of history, the first three teach the seasons and the dispersion."""
+    comment, first = _start(seen)
+    day = pl.coalesce("date_of_death", "period_end").cast(pl.Date).alias("day")
+    deaths = seen.facts.select(
+        day,
+        pl.col("deaths").fill_null(pl.col("type") == "death"),
+        span=pl.col("period_end") - pl.col("period_start"),
+    )
+    deaths = deaths.filter(pl.col("day") >= first, pl.col("deaths") > 0)
+    start = date(first.year + 3, first.month, 1)
+    trained = deaths.filter(pl.col("day") < start)["deaths"].sum()
+    if (
+        trained < 2 * FEWEST_FOR_SHAPE
+        or not (deaths["day"] > start + timedelta(700)).any()
+        or (deaths["span"] > LONGEST_SEASONAL_SPAN).any()
+    ):
+        return {"": [comment, f"start = {first}"]}
+    pandemic = first < date(2021, 4, 1) and start > date(2020, 3, 1)
+    return {
+        "": ["# The years before this are for training.", f"start = {start}"],
+        "training": [
+            comment,
+            f"start = {first}",
+            f"end = {start - timedelta(1)}",
+            'fit = ["seasons", "dispersion"]   # add "level" to compare with your own past',
+        ],
+        "[exclude]": ["# CHECK: the pandemic.", "start = 2020-03-01", "end = 2021-03-31"]
+        * pandemic,
+    }
+
+
+def _start(seen: Seen) -> tuple[str, date]:
     """Exposure from before deaths were recorded would look like longevity."""
     periods, starts = seen.facts["period_start"].drop_nulls(), seen.facts["start_date"].drop_nulls()
     deaths = seen.facts["date_of_death"].drop_nulls().cast(pl.Date).dt.year().value_counts()
     if len(periods):
-        return ["# The first period in the data.", f"start = {to_date(periods.sort()[0])}"]
+        return "# The first period in the data.", to_date(periods.sort()[0])
     if len(deaths):
         steady = deaths.filter(pl.col("count") * 5 >= pl.col("count").quantile(0.75))
         first = max(
             date(steady["date_of_death"].sort()[0], 1, 1),
             to_date(starts.sort()[0]) if len(starts) else date.min,
         )
-        return ["# CHECK: deaths seem to be fully recorded from about here.", f"start = {first}"]
+        return "# CHECK: deaths seem to be fully recorded from about here.", first
     first = to_date(starts.sort()[0]) if len(starts) else date(2020, 1, 1)
-    return ["# CHECK: the first day from which every death is recorded.", f"start = {first}"]
+    return "# CHECK: the first day from which every death is recorded.", first
 
 
 def _likely_extract_date(seen: Seen) -> date | None:
@@ -164,9 +197,9 @@ def _about_results(seen: Seen) -> dict[str, list[str]]:
         "[detectors]": [
             'name = "longevity"',
             "rho = 0.85        # looks for mortality at 85% of the basis",
-            "omega = 100_000   # mean deaths between false alarms, for each cohort",
+            "false_alarm_years = 20",
+            'false_alarm_scope = "book"   # one false alarm in that time, over all cohorts',
         ],
-        "reporting": ['delay = "none"    # grouped deaths are complete'] * grouped,
         "capital": [] if grouped else ["interest = 0.03", 'regime = "solvency2"'],
     }
 

@@ -3,16 +3,26 @@
 import json
 import logging
 import sys
-from collections.abc import Callable
 from contextlib import nullcontext
-from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from monitor.dates import parse_date
+from monitor.cli import alarms, design
+from monitor.cli.options import (
+    AsOf,
+    Config,
+    Data,
+    ExtractDate,
+    Files,
+    Json,
+    KnownAt,
+    Port,
+    Watch,
+    show,
+)
 from monitor.errors import InputError, ServiceError
 
 app = typer.Typer(
@@ -23,34 +33,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-def _date(text: str) -> date:
-    try:
-        return parse_date(text)
-    except ValueError as error:
-        raise typer.BadParameter(f"{text} {error}") from None
-
-
-Files = Annotated[
-    list[Path],
-    typer.Argument(metavar="FILE...", help="Events, a census or grouped experience."),
-]
-Config = Annotated[Path, typer.Option(help="The settings file (TOML).")]
-Data = Annotated[Path, typer.Option(metavar="DIR", help="The state folder; made if missing.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 for any.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
-AsOf = Annotated[
-    date | None,
-    typer.Option(parser=_date, metavar="DATE", help="The last day counted. Default: the frontier."),
-]
-ExtractDate = Annotated[
-    date | None,
-    typer.Option(parser=_date, metavar="DATE", help="When the census was extracted."),
-]
-Watch = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="A drop folder to take files from.")
-]
+app.add_typer(alarms.app, name="alarms")
+app.add_typer(design.app, name="design")
 
 
 @app.callback(invoke_without_command=True)
@@ -117,7 +101,7 @@ def check(
 
     settings = load_settings(config) if config else proposed_settings(files, extract_date)
     result = reading.replay_files(files, settings, as_of, extract_date)
-    _show(check.report(result), as_json, check.print_report)
+    show(check.report(result), as_json, check.print_report)
     if rejects:
         check.write_rejects(result.rejects, rejects)
 
@@ -143,7 +127,7 @@ def tables(
     """Search the SOA's life tables, or show a table."""
     from monitor.cli import catalogue
 
-    _show(catalogue.look_up(words or []), as_json, catalogue.print_found)
+    show(catalogue.look_up(words or []), as_json, catalogue.print_found)
 
 
 @app.command()
@@ -151,13 +135,18 @@ def replay(
     files: Files,
     config: Config,
     as_of: AsOf = None,
+    known_at: KnownAt = None,
+    decisions: Annotated[
+        Path | None, typer.Option(help="Restarts to apply: the output of `alarms list --json`.")
+    ] = None,
     extract_date: ExtractDate = None,
     as_json: Json = False,
 ) -> None:
     """Read files and print the status."""
     from monitor.cli import printing, reading
 
-    _show(reading.status_of(files, config, as_of, extract_date), as_json, printing.print_status)
+    found = reading.read(files, config, as_of, extract_date, known_at, decisions)
+    show(reading.status_of(found), as_json, printing.print_status)
 
 
 @app.command()
@@ -165,16 +154,35 @@ def capital(
     files: Files,
     config: Config,
     as_of: AsOf = None,
+    known_at: KnownAt = None,
     extract_date: ExtractDate = None,
     as_json: Json = False,
 ) -> None:
     """Read files and print the capital alone."""
     from monitor.cli import printing, reading
 
-    result = reading.status_of(files, config, as_of, extract_date)["capital"]
+    result = reading.status_of(reading.read(files, config, as_of, extract_date, known_at))[
+        "capital"
+    ]
     if result is None:
         raise InputError("there is no day to value the book on; give --as-of")
-    _show(result, as_json, printing.print_capital)
+    show(result, as_json, printing.print_capital)
+
+
+@app.command()
+def changepoint(
+    files: Files,
+    config: Config,
+    as_of: AsOf = None,
+    extract_date: ExtractDate = None,
+    as_json: Json = False,
+) -> None:
+    """Date each cohort's likeliest change of level, from all of its history."""
+    from monitor.cli import printing, reading
+    from monitor.results.design import change_points
+
+    found = change_points(reading.read(files, config, as_of, extract_date))
+    show({"cohorts": found}, as_json, printing.print_change_points)
 
 
 @app.command()
@@ -248,13 +256,6 @@ def schema() -> None:
     from monitor.events import json_schema
 
     print(json_schema())
-
-
-def _show(result: dict[str, Any], as_json: bool, print_plainly: Callable[[Any], None]) -> None:
-    if as_json:
-        print(json.dumps(result, indent=2))
-    else:
-        print_plainly(result)
 
 
 class _ToStandardError(logging.Handler):

@@ -1,5 +1,6 @@
 """Results as tables for a terminal."""
 
+import textwrap
 from collections.abc import Iterable
 
 from rich import box
@@ -30,22 +31,21 @@ def print_status(status: Json) -> None:
         map(_experience, cohorts),
     )
     if names := list(cohorts[0]["detectors"]):
-        first = cohorts[0]["detectors"]
         print_table(
-            "Detectors: CUSUM now, and any alarm with its likeliest date of change",
-            [
-                "Cohort",
-                *(
-                    f"{n}\nrho {first[n]['rho']:g}, alarm at {first[n]['threshold']:.3g}"
-                    for n in names
-                ),
-            ],
+            "Detectors: value now / threshold, and the date of any alarm",
+            ["Cohort", *names],
             ([_name(c["key"]), *(_detector(c["detectors"][n]) for n in names)] for c in cohorts),
             numeric=False,
         )
-    if fitted := [c for c in cohorts if c["level"] != 1]:
-        rows = ([_name(cohort["key"]), f"{cohort['level']:.3f}"] for cohort in fitted)
-        print_table("Levels fitted on the training period", ["Cohort", "Level"], rows)
+    _print_alarms(cohorts)
+    _print_reporting(status["reporting"])
+    allowances = {"level": 1, "trend": 0, "seasonal_amplitude": 0, "dispersion": 1}
+    if any(cohort[name] != none for cohort in cohorts for name, none in allowances.items()):
+        form = ["{level:.3f}", "{trend:+.2%}", "{seasonal_amplitude:.0%}", "{dispersion:.1f}"]
+        rows = ([_name(cohort["key"]), *(f.format(**cohort) for f in form)] for cohort in cohorts)
+        print_table("Allowances", ["Cohort", "Level", "Trend", "Seasons", "Dispersion"], rows)
+    if status["scenarios"]:
+        _print_scenarios(status["scenarios"])
     if status["book"]["policies"]:
         print_capital(status["capital"])
 
@@ -103,7 +103,65 @@ def _ratio(value: float | None) -> str:
 
 
 def _detector(detector: Json) -> str:
-    value = f"{detector['value']:6.2f}"
-    if detector["first_alarm"] is None:
-        return value
-    return f"{value}  ALARM {detector['first_alarm']}, from {detector['change_date']}"
+    value = f"{detector['value']:6.2f} / {detector['threshold']:.2f}"
+    return f"{value}  ALARM {detector['first_alarm']}" if detector["first_alarm"] else value
+
+
+def _print_alarms(cohorts: list[Json]) -> None:
+    for cohort in cohorts:
+        for name, detector in cohort["detectors"].items():
+            if detector["alarm"]:
+                print(
+                    textwrap.fill(
+                        f"{name}: {detector['alarm']['text']}", 96, subsequent_indent="  "
+                    ),
+                    end="\n\n",
+                )
+
+
+def _print_reporting(reporting: Json) -> None:
+    if reporting["delay"] != "estimated" or not reporting["completeness"]:
+        return
+    medians = ", ".join(
+        f"{feed['median_delay_days']} days {feed['source']}".strip() for feed in reporting["feeds"]
+    )
+    print_table(
+        f"Late reports: median delay {medians}; "
+        f"about {reporting['unreported_deaths']:,.0f} deaths still to come",
+        ["Month", "Reported"],
+        ([month, f"{share:.0%}"] for month, share in list(reporting["completeness"].items())[-6:]),
+    )
+
+
+def _print_scenarios(scenarios: Json) -> None:
+    likeliest = sorted(scenarios["weights"], key=lambda each: -each["posterior"])[:8]
+    rows = (
+        [each["name"], f"{each['prior']:.3f}", f"{each['posterior']:.3f}"] for each in likeliest
+    )
+    print_table("The likeliest scenarios", ["Scenario", "Prior", "Posterior"], rows)
+    print_table(
+        f"Remaining lifetime at {scenarios['age']}",
+        ["Sex", "Mean", "Variance: chance", "Variance: table", "Modal age"],
+        (
+            [sex, *(f"{x:.2f}" for x in life.values())]
+            for sex, life in scenarios["lifetime"].items()
+        ),
+    )
+
+
+def print_change_points(found: Json) -> None:
+    form = [
+        "{date}",
+        "{interval[0]} to {interval[1]}",
+        "{level_before:.0%}",
+        "{level_after:.0%}",
+        "{p_value:.2g}",
+    ]
+    print_table(
+        "The likeliest single change. With a large p, there may be none",
+        ["Cohort", "From", "Interval", "Before", "After", "p"],
+        (
+            [_name(c["key"]), *(f.format(**c["change"]) if c["change"] else "-" for f in form)]
+            for c in found["cohorts"]
+        ),
+    )

@@ -1,5 +1,6 @@
 """Reading files for a command, with a progress bar and a word on each bad record."""
 
+import json
 import logging
 from collections.abc import Iterator
 from datetime import date
@@ -9,16 +10,19 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from monitor.alarms.record import Record
 from monitor.dates import to_day
 from monitor.errors import InputError
 from monitor.readers.batch import Batch
 from monitor.readers.files import InputFile
-from monitor.results.reading import Json
+from monitor.results.reading import Json, Reading
+from monitor.results.signals import Restarts
 from monitor.results.status import status
 from monitor.runtimes.replay import Replay, replay
 from monitor.settings import Settings, load_settings
 from monitor.settings.inputs import Inputs
 from monitor.settings.root import Kafka
+from monitor.sheets.source import read_bytes
 
 log = logging.getLogger(__name__)
 
@@ -61,20 +65,54 @@ class Files:
 
 
 def replay_files(
-    paths: list[Path], settings: Settings, as_of: date | None, extracted: date | None
+    paths: list[Path],
+    settings: Settings,
+    as_of: date | None,
+    extracted: date | None,
+    known_at: date | None = None,
+    restarts: Restarts | None = None,
 ) -> Replay:
     files = Files(paths, settings, extracted)
-    result = replay(settings, files, None if as_of is None else to_day(as_of))
+    result = replay(
+        settings,
+        files,
+        to_day(as_of) if as_of else None,
+        to_day(known_at) if known_at else None,
+        restarts,
+    )
     if not files.events:
         raise InputError("the files hold no events")
+    if known_at and result.facts.is_empty():
+        raise InputError(
+            f"nothing was recorded by {known_at}; a census counts as recorded on its extract date"
+        )
     return result
 
 
-def status_of(paths: list[Path], config: Path, as_of: date | None, extracted: date | None) -> Json:
-    result = status(replay_files(paths, load_settings(config), as_of, extracted).reading)
+def read(
+    paths: list[Path],
+    config: Path,
+    as_of: date | None,
+    extracted: date | None,
+    known_at: date | None = None,
+    decisions: Path | None = None,
+) -> Reading:
+    restarts = _restarts_in(decisions) if decisions else None
+    return replay_files(paths, load_settings(config), as_of, extracted, known_at, restarts).reading
+
+
+def status_of(reading: Reading) -> Json:
+    result = status(reading)
     for notice in result["notices"]:
         log.warning("note: %s", notice["message"])
     return result
+
+
+def _restarts_in(path: Path) -> Restarts:
+    try:
+        return Record(json.loads(read_bytes(path))["messages"]).restarts
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is not the output of `mortmon alarms list --json`") from error
 
 
 def send(paths: list[Path], target: str, config: Path | None, extracted: date | None) -> None:

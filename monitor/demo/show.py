@@ -4,6 +4,7 @@ import json
 import signal
 import sys
 import tempfile
+import textwrap
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,7 @@ def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
         f"mortality in {cohort_name(book.FALLING)} falls to {book.FALL_TO:.0%}. "
         "The monitor is not told.\n\n"
         "Below is that cohort, by quarter. It alarms when its CUSUM reaches "
-        f"{settings.detectors[0].cusum.threshold:.2f}.\n"
+        f"{settings.detectors[0].fixed_threshold:.2f}.\n"
         "Shortfall is the whole book's value on experience, less its value on the table.\n\n"
         f"{_HEADER}"
     )
@@ -85,8 +86,12 @@ def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
         status = _await_results(service, url, as_of, heard)
         _say(_row(status, heard[-1]))
         for message in heard[known:]:
-            if message["kind"] == "alarm" or message["trigger"] == "alarm":
-                _say(f"  >> {summary(message)}")
+            if message["kind"] == "alarm" or message.get("trigger") == "alarm":
+                _say(
+                    textwrap.fill(
+                        summary(message), 96, initial_indent="  >> ", subsequent_indent=" " * 5
+                    )
+                )
     found = [m for m in heard if m["kind"] == "alarm" and m["cohort"] == book.FALLING]
     if not found:
         raise ServiceError("the monitor missed the fall")
@@ -102,7 +107,7 @@ def _await_results(service: Child, url: str, as_of: str | None, heard: list[Json
     def settled() -> Json | None:
         status: Json = _get(f"{url}/v1/status")
         after = heard[-1]["sequence"] if heard else 0
-        heard.extend(_get(f"{url}/v1/messages?after={after}")["messages"])
+        heard.extend(_get(f"{url}/v1/messages?kind=alarm&kind=capital&after={after}")["messages"])
         alarmed = [c for c in status["cohorts"] if c["detectors"]["longevity"]["first_alarm"]]
         announced = [message["cohort"] for message in heard if message["kind"] == "alarm"]
         valued = heard and heard[-1]["kind"] == "capital" and heard[-1]["as_of"] == as_of

@@ -1,7 +1,7 @@
 """Standard-formula capital for the book, on the basis and adjusted for its experience."""
 
 import math
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import polars as pl
@@ -21,20 +21,7 @@ _CELLS_AT_ONCE = 20_000
 
 def capital(reading: Reading, book: InForce) -> Json:
     settings = reading.settings.capital
-    level = _experience_level(reading)
-    totals = np.zeros((2, 3))
-    for cells in book.annuities.iter_slices(_CELLS_AT_ONCE):
-        annuities, q, groups = _annuities(reading, cells, book.day)
-        for total, rates in zip(totals, (q, np.minimum(q * level[groups], 1.0)), strict=True):
-            total += astuple(
-                standard_formula(
-                    annuities,
-                    rates,
-                    settings.discount,
-                    REGIMES[settings.regime],
-                    in_advance=settings.payments == "annual_advance",
-                )
-            )
+    totals = _valued(reading, book, [np.ones(len(reading.rows.table)), _experience_level(reading)])
     configured, adjusted = (
         {"best_estimate": value, "standard": {"scr": scr, "risk_margin": margin}}
         for value, scr, margin in totals.tolist()
@@ -50,11 +37,49 @@ def capital(reading: Reading, book: InForce) -> Json:
     }
 
 
+def cost_of_level(reading: Reading, book: InForce, rows: list[int], level: float) -> float:
+    """The rise in the best estimate if mortality in some ledger rows is `level` times the basis."""
+    levels = np.ones((2, len(reading.rows.table)))
+    levels[1, rows] = level
+    groups = np.unique(np.array(rows, dtype=np.int64) // reading.book.grouping.bands).tolist()
+    touched = replace(book, annuities=book.annuities.filter(pl.col("group").is_in(groups)))
+    before, after = _valued(reading, touched, list(levels))[:, 0]
+    return float(after - before)
+
+
+def _valued(reading: Reading, book: InForce, levels: list[Floats]) -> Floats:
+    """Best estimate, SCR and risk margin, for each set of factors on q by ledger row."""
+    settings, grouping = reading.settings.capital, reading.book.grouping
+
+    def by_group_and_age(by_row: Floats) -> Floats:
+        return by_row.reshape(-1, grouping.bands)[:, grouping.band_of_age]
+
+    unknown_years = np.zeros(len(reading.rows.table))
+    for cohort in reading.cohorts[1:] or reading.cohorts:
+        unknown_years[cohort.rows] = cohort.unreported_years
+    totals = np.zeros((len(levels), 3))
+    for cells in book.annuities.iter_slices(_CELLS_AT_ONCE):
+        annuities, q, groups = _annuities(reading, cells, book.day)
+        now = annuities.table, np.minimum(annuities.age.astype(np.int64), AGES - 1)
+        years = by_group_and_age(unknown_years)[groups[now[0]], now[1]]
+        for total, level in zip(totals, levels, strict=True):
+            rates = np.minimum(q * by_group_and_age(level)[groups], 1.0)
+            # Some of those thought to be alive have died, and are not reported yet.
+            alive = replace(annuities, amount=annuities.amount * (1 - rates[now]) ** years)
+            in_advance = settings.payments == "annual_advance"
+            total += astuple(
+                standard_formula(
+                    alive, rates, settings.discount, REGIMES[settings.regime], in_advance=in_advance
+                )
+            )
+    return totals
+
+
 def _annuities(reading: Reading, cells: pl.DataFrame, day: int) -> tuple[Annuities, Floats, Ints]:
     """The cells, the rates by age that they point to, and the group of each row of rates."""
     lives = cells.select(LIKE).cast(pl.Int64).to_numpy(order="c", writable=True)
     paths = lives.copy()
-    if reading.rates.by_age_alone and not reading.rates.select_years:
+    if reading.book.rates.by_age_alone and not reading.book.rates.select_years:
         paths[:, 1] = day  # one life born today passes through every rate of its group
     paths, path_of = np.unique(paths, axis=0, return_inverse=True)
     annuities = Annuities(
@@ -63,16 +88,20 @@ def _annuities(reading: Reading, cells: pl.DataFrame, day: int) -> tuple[Annuiti
         amount=cells["amount"].to_numpy(writable=True),
         last_payment=cells["last_payment"].cast(pl.Int64).to_numpy(writable=True),
     )
-    return annuities, _rates_by_age(paths, day, reading.rates.tables, reading.rows), paths[:, 0]
+    return (
+        annuities,
+        _rates_by_age(paths, day, reading.book.rates.tables, reading.rows),
+        paths[:, 0],
+    )
 
 
 def _experience_level(reading: Reading) -> Floats:
-    """Z by group and age: the posterior mean of the cohort that a life is in at that age."""
+    """Z by ledger row: a life takes that of the cohort that it is in at each age."""
     prior = reading.settings.prior
     by_row = np.full(len(reading.rows.table), prior.alpha / prior.beta)
     for cohort in reading.cohorts[1:] or reading.cohorts:
         by_row[cohort.rows] = cohort.posterior.mean
-    return by_row.reshape(-1, reading.grouping.bands)[:, reading.grouping.band_of_age]
+    return by_row
 
 
 @kernel

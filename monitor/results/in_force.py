@@ -23,19 +23,23 @@ class InForce:
 
 def in_force(reading: Reading) -> InForce:
     day = reading.as_of or 0
-    policies = reading.holdings.where(
+    policies = reading.book.holdings.where(
         pl.lit(reading.as_of is not None),
         pl.col("start") <= day,
         pl.col("end") >= day,
         pl.col("death") > day,
     )
     # Once the select period is over, the date of entry no longer sets lives apart.
-    long_ago = day - 366 * (reading.rates.select_years + 1) if reading.rates.select_years else None
+    long_ago = (
+        day - 366 * (reading.book.rates.select_years + 1)
+        if reading.book.rates.select_years
+        else None
+    )
     policies = policies.with_columns(
         own_units=to_units(pl.col("amount")) * pl.col("copies"),
         entry=pl.lit(day) if long_ago is None else pl.col("entry").clip(lower_bound=long_ago),
     ).with_columns(units=pl.col("own_units").sum().over("life"))
-    policies = policies.with_columns(group=reading.grouping.groups(policies, grow=False))
+    policies = policies.with_columns(group=reading.book.grouping.groups(policies, grow=False))
     # Only now, since a policy on its last day still counts towards its life's amount band.
     policies = policies.filter(pl.col("end") > day)
     annuities = policies.group_by(*LIKE, last_payment=_anniversaries(day)).agg(
@@ -48,7 +52,7 @@ def in_force(reading: Reading) -> InForce:
         .group_by(*LIKE, days=(pl.col("end") - day).clip(0, FORECAST_DAYS))
         .len("count")
     )
-    rank = pl.col("group").replace_strict(reading.grouping.ranks(), return_dtype=pl.Int64)
+    rank = pl.col("group").replace_strict(reading.book.grouping.ranks(), return_dtype=pl.Int64)
     return InForce(day, *(cells.sort(rank, pl.exclude("group")) for cells in (annuities, lives)))
 
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 from monitor.book.grouping import BUILT_IN, UNKNOWN
 from monitor.dates import iso, to_date
+from monitor.results.diagnostics import missing_allowances
 from monitor.results.quality import FINDINGS, Quality
-from monitor.results.reading import FEWEST_TO_FIT, Reading
+from monitor.results.reading import Reading
+from monitor.results.series import FEWEST_FOR_SHAPE, FEWEST_TO_FIT
 from monitor.sheets.words import plain
 
 # Real tables reach this by about age 95.
@@ -14,19 +16,36 @@ _LOWEST_CLOSING_RATE = 0.2
 
 def notices(reading: Reading, quality: Quality) -> list[dict[str, str]]:
     found = [*_about_feeds(reading), *_about_settings(reading), *_about_basis(reading)]
-    found += _about_records(reading, quality)
+    found += [*missing_allowances(reading), *_about_records(reading, quality)]
     return [{"code": code, "message": message} for code, message in found]
 
 
-def stale_feeds(reading: Reading) -> list[str]:
-    """Feeds well behind the most advanced one. In event time, so that a replay agrees."""
-    by_feed = reading.reach.by_feed
-    due = max(by_feed.values(), default=0) - reading.settings.reporting.stale_after_days
-    return [source for source, day in by_feed.items() if day < due]
+def stale_feeds(reading: Reading) -> Iterator[tuple[str | None, str]]:
+    """Feeds that are well behind the other events. In event time, so that a replay agrees."""
+    reach = reading.book.reach
+    due = (reach.latest or 0) - reading.settings.reporting.stale_after_days
+    for source, day in reach.by_feed.items():
+        if day < due:
+            yield (
+                source,
+                (
+                    f'Feed "{source}" has been silent since {iso(day)} and holds the frontier '
+                    "back. "
+                    "If it has closed, list it in reporting.retired_feeds."
+                ),
+            )
+    if reading.size["policies"]:
+        for source in reach.awaited:
+            yield (
+                source,
+                f'Feed "{source}" is in reporting.feeds and has not spoken, so nothing is judged.',
+            )
+        if not reach.by_feed and not reach.awaited:
+            yield None, "There are policies, but no death feed has spoken, so nothing is judged."
 
 
 def _about_feeds(reading: Reading) -> Iterator[tuple[str, str]]:
-    frontier = reading.reach.frontier
+    frontier = reading.book.reach.frontier
     if reading.as_of is None:
         yield (
             "no_frontier",
@@ -36,13 +55,9 @@ def _about_feeds(reading: Reading) -> Iterator[tuple[str, str]]:
     elif frontier is None or reading.as_of > frontier:
         spoken = "have not spoken" if frontier is None else f"speak only up to {iso(frontier)}"
         yield "beyond_frontier", f"The death feeds {spoken}: later deaths may be missing."
-    for source in stale_feeds(reading):
-        yield (
-            "stale_feed",
-            f'Feed "{source}" has been silent since {iso(reading.reach.by_feed[source])} and holds '
-            "the frontier back. If it has closed, list it in reporting.retired_feeds.",
-        )
-    for source in reading.reach.ahead_of_time:
+    for _, text in stale_feeds(reading):
+        yield "stale_feed", text
+    for source in reading.book.reach.ahead_of_time:
         yield (
             "future_dates",
             f'Feed "{source}" gave times in the future; the frontier ignores them.',
@@ -51,12 +66,17 @@ def _about_feeds(reading: Reading) -> Iterator[tuple[str, str]]:
 
 def _about_settings(reading: Reading) -> Iterator[tuple[str, str]]:
     settings = reading.settings
-    if settings.reporting.delay == "estimated":
+    if reading.late.method == "cautious":
+        days = settings.reporting.cautious_days
         yield (
-            "late_reports",
-            "No allowance is made for late reports, so unreported deaths look like longevity. "
-            'If deaths are reported at once, set reporting.delay = "none".',
+            "cautious_delay",
+            "There is too little history of reports to estimate their delay. So any shortfall of "
+            f"deaths in the last {days} days is put down to late reports, and those days raise no "
+            'alarm for fewer deaths. If deaths are reported at once, set reporting.delay = "none".',
         )
+    for shared in settings.prior.shared:
+        if reading.cohorts[1:] and not any(c.shares == shared.name for c in reading.cohorts):
+            yield "unused_shared", f'prior.shared "{shared.name}" matches no cohort.'
     parts = reading.cohorts[1:]
     for name in (name for name in settings.cohorts.by if name not in BUILT_IN):
         values = {part.key[name] for part in parts}
@@ -94,9 +114,18 @@ def _about_basis(reading: Reading) -> Iterator[tuple[str, str]]:
         if not sex_known or not any(wanted.items() <= key.items() for key in keys):
             yield "unused_basis", f"basis.cohorts[{index}] matches no cohort."
     if settings.training:
-        thin = sum(cohort.training_deaths < FEWEST_TO_FIT for cohort in reading.cohorts[1:])
-        if reading.cohorts[0].training_deaths < FEWEST_TO_FIT:
+        thin = sum(
+            cohort.series.normal.training_deaths < FEWEST_TO_FIT for cohort in reading.cohorts[1:]
+        )
+        if reading.cohorts[0].series.normal.training_deaths < FEWEST_TO_FIT:
             yield "thin_training", "The training period has too few deaths, so no level is fitted."
+        elif reading.cohorts[
+            0
+        ].series.normal.training_deaths < FEWEST_FOR_SHAPE and settings.training.fit != ["level"]:
+            yield (
+                "thin_training",
+                "The training period has too few deaths to fit more than a level.",
+            )
         elif thin:
             yield (
                 "thin_training",

@@ -9,6 +9,7 @@ import polars as pl
 from monitor.book.lives import FOR_EVER
 from monitor.book.rates import OLDEST_PLAUSIBLE_AGE
 from monitor.dates import to_day
+from monitor.results.diagnostics import years_short_of_deaths
 from monitor.results.reading import Reading
 
 FINDINGS = {
@@ -48,7 +49,7 @@ class Quality:
 def survey(reading: Reading) -> Quality:
     """A pass over the whole book."""
     lives = (
-        reading.holdings.where()
+        reading.book.holdings.where()
         .group_by("life")
         .agg(
             pl.col("birth_date", "sex", "death", "person").first(), pl.max("end"), pl.min("amount")
@@ -73,8 +74,8 @@ def survey(reading: Reading) -> Quality:
         "heaped_birth_dates": births,
         "heaped_death_dates": deaths,
     }
-    years = reading.years_short_of_deaths
-    counts = reading.counts | {name: len(rows) for name, rows in found.items()}
+    years = years_short_of_deaths(reading)
+    counts = reading.book.counts | {name: len(rows) for name, rows in found.items()}
     counts["years_short_of_deaths"] = len(years)
     last_seen = pl.min_horizontal("death", "end", pl.lit(reading.as_of or 0))
     found["lives_of_implausible_age"] = lives.filter(

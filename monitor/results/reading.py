@@ -1,73 +1,82 @@
 """A reading: every cohort's experience, posterior and detectors on one day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.detection.cusum import DrawUp
 from engine.inference.gamma_poisson import Gamma
-from monitor.book.book import Book
-from monitor.book.feeds import Reach
-from monitor.book.grouping import Grouping
-from monitor.book.ledger import Experience
-from monitor.book.rates import DAYS_A_YEAR, Rates, Rows
-from monitor.book.signed_rows import SignedRows
+from monitor.book.rates import DAYS_A_YEAR, Rows
 from monitor.dates import LATEST_AS_OF, iso, to_date, to_day
 from monitor.errors import InputError
-from monitor.results.daily import counted_cells, daily_experience
+from monitor.results.late_reports import LateReports, late_reports
+from monitor.results.series import Series, all_series, daily_size
+from monitor.results.signals import Restarts, Signal, Watch, cohort_id, signal
+from monitor.results.snapshot import Snapshot
 from monitor.settings import Settings
 
 Json = dict[str, Any]
 
-# With fewer deaths in training, a fitted level would be off by a third or more.
-FEWEST_TO_FIT = 10
-
 
 @dataclass(frozen=True)
 class CohortReading:
-    key: dict[str, str]
-    rows: list[int]
+    series: Series
     lives: int
     exposure_years: float
     deaths: float
     expected: float
     deaths_amount: float
     expected_amount: float
+    # Deaths and expected deaths as the posterior weighs them.
+    evidence: tuple[float, float]
     posterior: Gamma
-    draw_ups: dict[str, DrawUp]
-    # The factor on the basis, and the deaths in training behind it.
+    # The name of the Z that it shares with other cohorts.
+    shares: str | None
+    signals: dict[str, Signal]
     level: float
-    training_deaths: float
+
+    @property
+    def key(self) -> dict[str, str]:
+        return self.series.key
+
+    @property
+    def rows(self) -> list[int]:
+        return self.series.rows
+
+    @property
+    def unreported_deaths(self) -> float:
+        return max(0.0, float(self.series.full.sum()) - self.expected) * self.posterior.mean
+
+    @property
+    def unreported_years(self) -> float:
+        """The time for which its deaths are, in effect, not known yet."""
+        return float((1 - self.series.completeness).sum()) / DAYS_A_YEAR
 
 
 @dataclass(frozen=True)
 class Reading:
     """It stays true while the book moves on, so slow work can use it without a lock."""
 
-    settings: Settings
-    as_of: int | None
-    today: int
-    reach: Reach
+    book: Snapshot
+    late: LateReports
     cohorts: list[CohortReading]  # the whole book first
-    counts: dict[str, int]
-    years_short_of_deaths: list[int]
-    holdings: SignedRows
-    grouping: Grouping
-    rates: Rates
     rows: Rows  # with the fitted levels in their multipliers
 
     @property
+    def settings(self) -> Settings:
+        return self.book.settings
+
+    @property
+    def as_of(self) -> int | None:
+        return self.book.as_of
+
+    @property
     def rejected(self) -> int:
-        return self.counts.get("rejected", 0)
+        return self.book.counts.get("rejected", 0)
 
     @property
     def size(self) -> dict[str, int]:
-        return {name: self.counts.get(name, 0) for name in ("lives", "policies", "deaths", "cells")}
-
-    def date_of(self, step: int | None) -> str | None:
-        return None if step is None else iso(to_day(self.settings.start) + step)
+        return {n: self.book.counts.get(n, 0) for n in ("lives", "policies", "deaths", "cells")}
 
 
 def check_as_of(settings: Settings, as_of: int) -> None:
@@ -77,92 +86,56 @@ def check_as_of(settings: Settings, as_of: int) -> None:
         )
 
 
-def read_book(book: Book, as_of: int | None, today: int) -> Reading:
-    """Without `as_of`, read up to the frontier; without a frontier, count no day at all."""
-    reach = book.feeds.reach(today)
-    if as_of is None and reach.frontier is not None and reach.frontier >= book.start:
-        as_of = reach.frontier
-    through = book.start - 1 if as_of is None else as_of
-    cells = counted_cells(book, through)
-
-    # Maximum likelihood: a level is deaths over expected deaths in the training period.
-    trained = (
-        [d.trained for d in daily_experience(book, cells, through)]
-        if book.settings.training
-        else []
+def evaluate(book: Snapshot, restarts: Restarts) -> Reading:
+    settings, late = book.settings, late_reports(book)
+    series = all_series(book, late)
+    watched = sum(
+        np.maximum.accumulate(daily_size(s.size, s.span, s.lumpy) > 0) * 1.0 for s in series
     )
-    all_deaths, all_expected = (sum(pair[n] for pair in trained) for n in (0, 1))
-    book_level = all_deaths / all_expected if all_deaths >= FEWEST_TO_FIT else 1.0
-    whole, cohorts = Experience.zeros(through - book.start + 1), []
-    multiplier = book.rows.multiplier.copy()
-    for daily in daily_experience(book, cells, through):
-        deaths, expected = daily.trained
-        level = deaths / expected if deaths >= FEWEST_TO_FIT else book_level
-        multiplier[daily.rows] *= level
-        daily.monitored.scale_expected(level)
-        whole.values[:] += daily.monitored.values
-        if daily.cohort and daily.monitored.exposure.any():
-            key = book.grouping.key(daily.cohort)
-            cohorts.append(_read(book.settings, key, daily.rows, daily.monitored, level, deaths))
-    every_row = list(range(len(multiplier)))
-    outside = {"cells_outside_table": int(cells["outside_table"].sum())}
-    return Reading(
-        settings=book.settings,
-        as_of=as_of,
-        today=today,
-        reach=reach,
-        cohorts=[_read(book.settings, {}, every_row, whole, book_level, all_deaths), *cohorts],
-        counts=dict(book.counts) | book.ledger.flagged(through) | outside,
-        years_short_of_deaths=_years_short_of_deaths(whole, book.start),
-        holdings=book.holdings,
-        grouping=book.grouping,
-        rates=book.rates,
-        rows=book.rows._replace(multiplier=multiplier),
+    sharing = watched * sum(d.false_alarm_scope == "book" for d in settings.detectors)
+    watch = Watch(
+        to_day(settings.start), max(0, late.doubtful_from - book.start), np.asarray(sharing)
     )
+    cohorts = _with_shared(settings, [_read(settings, each, watch, restarts) for each in series])
+    multiplier = book.rows.multiplier * cohorts[0].level
+    for cohort in cohorts[1:]:
+        multiplier[cohort.rows] = book.rows.multiplier[cohort.rows] * cohort.level
+    return Reading(book, late, cohorts, book.rows._replace(multiplier=multiplier))
 
 
-def _read(
-    settings: Settings,
-    key: dict[str, str],
-    rows: list[int],
-    daily: Experience,
-    level: float,
-    trained: float,
-) -> CohortReading:
-    deaths, expected = _count(float(daily.deaths.sum())), float(daily.expected.sum())
+def _read(settings: Settings, series: Series, watch: Watch, restarts: Restarts) -> CohortReading:
+    seen, days = series.seen, len(series.full)
+    weight = 1 / series.dispersion
+    if half_life := settings.prior.half_life_years:
+        weight = weight * 0.5 ** (np.arange(days)[::-1] / (half_life * DAYS_A_YEAR))
+    evidence = float((seen.deaths * weight).sum()), float((seen.expected * weight).sum())
+    deaths, own = float(seen.deaths.sum()), restarts.get(cohort_id(series.key), ())
     return CohortReading(
-        key=key,
-        rows=rows,
-        lives=int(daily.lives[-1:].sum()),
-        exposure_years=float(daily.exposure.sum()) / DAYS_A_YEAR,
-        deaths=deaths,
-        expected=expected,
-        deaths_amount=float(daily.deaths_amount.sum()),
-        expected_amount=float(daily.expected_amount.sum()),
-        posterior=Gamma(settings.prior.alpha, settings.prior.beta).updated(deaths, expected),
-        draw_ups={d.name: d.cusum.run(daily.deaths, daily.expected) for d in settings.detectors},
-        level=level,
-        training_deaths=_count(trained),
+        series=series,
+        lives=int(seen.lives[-1:].sum()),
+        exposure_years=float(seen.exposure.sum()) / DAYS_A_YEAR,
+        # Whole, unless grouped experience has brought fractions.
+        deaths=int(deaths) if deaths == int(deaths) else deaths,
+        expected=float(seen.expected.sum()),
+        deaths_amount=float(seen.deaths_amount.sum()),
+        expected_amount=float(seen.expected_amount.sum()),
+        evidence=evidence,
+        posterior=Gamma(settings.prior.alpha, settings.prior.beta).updated(*evidence),
+        shares=None,
+        signals={d.name: signal(series, d, watch, own) for d in settings.detectors},
+        level=float(series.normal.levels(np.array([watch.first_day + days - 1]))[0]),
     )
 
 
-def _count(deaths: float) -> float:
-    """Whole, unless grouped experience has brought fractions."""
-    return int(deaths) if deaths == int(deaths) else deaths
-
-
-def _years_short_of_deaths(whole: Experience, start: int) -> list[int]:
-    """Years in which deaths were hardly recorded at all, which no change in mortality explains."""
-    days = np.arange(start, start + len(whole.deaths)).astype("datetime64[D]")
-    year = days.astype("datetime64[Y]").astype(np.int64) + 1970
-
-    def yearly(values: Floats) -> Floats:
-        return np.bincount(year, values).astype(np.float64)
-
-    expected = yearly(whole.expected)
-    return [
-        int(y) for y in np.flatnonzero((expected >= 10) & (yearly(whole.deaths) < expected / 10))
-    ]
+def _with_shared(settings: Settings, cohorts: list[CohortReading]) -> list[CohortReading]:
+    """Cohorts that share a Z pool their evidence. Each joins the first entry that holds it."""
+    prior = settings.prior
+    names = [next((s.name for s in prior.shared if s.holds(c.key)), None) for c in cohorts[1:]]
+    pooled: dict[str | None, Gamma] = {}
+    for name, cohort in zip(names, cohorts[1:], strict=True):
+        pooled[name] = pooled.get(name, Gamma(prior.alpha, prior.beta)).updated(*cohort.evidence)
+    parts = zip(names, cohorts[1:], strict=True)
+    return [cohorts[0], *(replace(c, posterior=pooled[n], shares=n) if n else c for n, c in parts)]
 
 
 def cohort_name(key: dict[str, str]) -> str:

@@ -1,21 +1,28 @@
 """The status object that replay prints and the services serve."""
 
+import math
+
+import numpy as np
+
 from monitor.dates import iso
 from monitor.results.capital import capital
-from monitor.results.forecast import expected_next_year
-from monitor.results.in_force import in_force
+from monitor.results.explanation import explain
+from monitor.results.forecast import expected_next_year, forecast
+from monitor.results.in_force import InForce, in_force
 from monitor.results.notices import notices, stale_feeds
 from monitor.results.quality import survey
 from monitor.results.reading import CohortReading, Json, Reading
+from monitor.results.scenarios import scenarios
+from monitor.settings.detectors import Detector
 
 
 def status(reading: Reading) -> Json:
     book = in_force(reading)
     quality = survey(reading)
-    stale = stale_feeds(reading)
+    stale = dict(stale_feeds(reading))
     return {
         "as_of": iso(reading.as_of),
-        "frontier": iso(reading.reach.frontier),
+        "frontier": iso(reading.book.reach.frontier),
         "catching_up": False,
         "settings_fingerprint": reading.settings.fingerprint,
         "notices": notices(reading, quality),
@@ -24,22 +31,53 @@ def status(reading: Reading) -> Json:
         "quality": quality.counts,
         "feeds": [
             {"source": source, "complete_through": iso(day), "stale": source in stale}
-            for source, day in reading.reach.by_feed.items()
+            for source, day in reading.book.reach.by_feed.items()
         ],
+        "reporting": _reporting(reading),
         "cohorts": [
-            _cohort(reading, cohort, expected)
+            _cohort(reading, book, cohort, expected)
             for cohort, expected in zip(
                 reading.cohorts, expected_next_year(reading, book), strict=True
             )
         ],
+        "scenarios": scenarios(reading),
         "capital": None if reading.as_of is None else capital(reading, book),
     }
 
 
-def _cohort(reading: Reading, cohort: CohortReading, next_expected: float) -> Json:
+def _reporting(reading: Reading) -> Json:
+    whole = reading.cohorts[0]
+    months = reading.book.days[reading.book.start :].astype("datetime64[D]").astype("datetime64[M]")
+    names, month = np.unique(months, return_inverse=True)
+    seen, full = (
+        np.bincount(month, whole.series.seen.expected),
+        np.bincount(month, whole.series.full),
+    )
+    return {
+        "delay": reading.late.method,
+        "unreported_deaths": whole.unreported_deaths,
+        "completeness": {
+            str(name): float(part / all_of)
+            for name, part, all_of in zip(names, seen, full, strict=True)
+            if part < 0.999 * all_of
+        },
+        "feeds": [
+            {"source": source, "deaths_used": delay.deaths, "median_delay_days": delay.median}
+            | {
+                "reported_after_days": {
+                    str(lag): float(delay.completeness(np.array(delay.known_through - lag)))
+                    for lag in (30, 90, 180)
+                }
+            }
+            for source, delay in reading.late.delays.items()
+        ],
+    }
+
+
+def _cohort(reading: Reading, book: InForce, cohort: CohortReading, next_expected: float) -> Json:
     level = reading.settings.reporting.credible_level
-    posterior = cohort.posterior
-    forecast = posterior.forecast(next_expected)
+    posterior, series = cohort.posterior, cohort.series
+    dispersed = series.dispersion[series.size > 0][-1:]
     return {
         "key": cohort.key,
         "lives": cohort.lives,
@@ -50,30 +88,37 @@ def _cohort(reading: Reading, cohort: CohortReading, next_expected: float) -> Js
         "deaths_amount": cohort.deaths_amount,
         "expected_amount": cohort.expected_amount,
         "actual_to_expected_amount": _ratio(cohort.deaths_amount, cohort.expected_amount),
+        "unreported_deaths": cohort.unreported_deaths,
         "level": cohort.level,
+        "trend": math.expm1(series.normal.trend),
+        "seasonal_amplitude": math.expm1(math.hypot(*series.normal.seasons.coefficients[:2])),
+        "dispersion": float(dispersed[0]) if len(dispersed) else 1.0,
         "posterior": {
             "alpha": posterior.alpha,
             "beta": posterior.beta,
             "mean": posterior.mean,
             "credible_level": level,
             "interval": list(posterior.interval(level)),
+            "shared": cohort.shares,
         },
-        "forecast": {
-            "expected": next_expected,
-            "mean": forecast.mean,
-            "variance": forecast.variance,
-            "interval": list(forecast.interval(level)),
-        },
+        "forecast": forecast(reading, cohort, next_expected),
         "detectors": {
-            detector.name: {
-                "rho": detector.rho,
-                "value": cohort.draw_ups[detector.name].value,
-                "threshold": detector.cusum.threshold,
-                "first_alarm": reading.date_of(cohort.draw_ups[detector.name].first_alarm),
-                "change_date": reading.date_of(cohort.draw_ups[detector.name].change),
-            }
-            for detector in reading.settings.detectors
+            d.name: _detector(reading, book, cohort, d) for d in reading.settings.detectors
         },
+    }
+
+
+def _detector(reading: Reading, book: InForce, cohort: CohortReading, detector: Detector) -> Json:
+    found = cohort.signals[detector.name]
+    return {
+        "rho": detector.rho,
+        "value": found.value,
+        "threshold": found.threshold,
+        "first_alarm": iso(found.first_alarm),
+        "change_date": iso(found.change),
+        "restarted": iso(found.restarted),
+        "reference_level": found.reference_level,
+        "alarm": None if found.first_alarm is None else explain(reading, book, cohort, detector),
     }
 
 

@@ -9,7 +9,9 @@ from monitor import dates, facts
 from monitor.book.book import Book
 from monitor.book.feeds import words_in
 from monitor.readers.batch import Batch, Reject, about_dates
-from monitor.results.reading import Reading, check_as_of, read_book
+from monitor.results.reading import Reading, check_as_of, evaluate
+from monitor.results.signals import Restarts
+from monitor.results.snapshot import take_snapshot
 from monitor.settings import Settings
 
 
@@ -21,7 +23,13 @@ class Replay:
     rejects: list[Reject]
 
 
-def replay(settings: Settings, batches: Iterable[Batch], as_of: int | None = None) -> Replay:
+def replay(
+    settings: Settings,
+    batches: Iterable[Batch],
+    as_of: int | None = None,
+    known_at: int | None = None,
+    restarts: Restarts | None = None,
+) -> Replay:
     if as_of is not None:
         check_as_of(settings, as_of)
     tables, rejects = [facts.NO_FACTS], dict[str, Reject]()
@@ -29,14 +37,21 @@ def replay(settings: Settings, batches: Iterable[Batch], as_of: int | None = Non
         tables.append(batch.facts)
         rejects |= {reject.id: reject for reject in batch.rejects}
     everything = pl.concat(tables)
+    if known_at is not None:
+        everything = everything.filter(
+            pl.col("recorded_at") < (known_at + 1) * dates.MICROSECONDS_A_DAY
+        )
     standing = facts.standing(everything)
 
-    today = dates.today()
+    today = dates.today() if known_at is None else min(known_at, dates.today())
     book = Book(settings, horizon=today + 1 if as_of is None else as_of)
     change = book.prepare(standing)
     book.apply(change)
     book.feeds.hear(words_in(everything))
     book.note_rejects(about_dates(reject.reason) for reject in rejects.values())
     return Replay(
-        read_book(book, as_of, today), standing, change.after.findings, [*rejects.values()]
+        evaluate(take_snapshot(book, as_of, today), restarts or {}),
+        standing,
+        change.after.findings,
+        [*rejects.values()],
     )

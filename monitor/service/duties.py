@@ -11,12 +11,15 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from monitor import dates
+from monitor.alarms.changes import called_for
 from monitor.alarms.record import summary
+from monitor.alarms.stale_feeds import FeedWatch
 from monitor.identity import stable_id
 from monitor.results.capital import capital
 from monitor.results.in_force import in_force
 from monitor.results.quality import survey
 from monitor.results.reading import Json, Reading
+from monitor.results.scenarios import scenarios
 from monitor.service.entry import Entry
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
@@ -42,10 +45,11 @@ class Duties:
         self._state = service.state
         self._judged: _Judged | None = None
         self._loads_valued = 0
+        self._feeds = FeedWatch()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            for duty in (self._judge, self._recalculate, self._publish):
+            for duty in (self._judge, self._watch_feeds, self._recalculate, self._publish):
                 tasks.create_task(self._while_leader(duty))
             tasks.create_task(self._survey())
             while True:
@@ -58,8 +62,10 @@ class Duties:
         while True:
             began, version = time.monotonic(), self._state.version
             if version != surveyed:
-                quality = await asyncio.to_thread(lambda: survey(self._state.read()))
-                self._service.quality, surveyed = quality.counts, version
+                reading = await asyncio.to_thread(self._state.read)
+                self._service.quality = (await asyncio.to_thread(survey, reading)).counts
+                self._service.scenarios = await asyncio.to_thread(scenarios, reading)
+                surveyed = version
             await asyncio.sleep(_TICK_SECONDS + 9 * (time.monotonic() - began))
 
     async def _while_leader(self, duty: Callable[[], Awaitable[None]]) -> None:
@@ -72,16 +78,23 @@ class Duties:
 
     async def _judge(self) -> None:
         state, last = self._state, self._judged
-        if last and (last.version, last.reading.today) == (state.version, dates.today()):
+        if last and (last.version, last.reading.book.today) == (state.version, dates.today()):
             return
         if state.loads.under_way(time.monotonic()) or not await self._service.caught_up():
             return
         version, loads_seen = state.version, state.loads.seen
         if reading := await asyncio.to_thread(state.read_unless_loading, time.monotonic()):
-            if messages := state.record.changes(reading):
+            if messages := await asyncio.to_thread(called_for, state.record, reading):
                 self._judged = None
                 await self._service.append(Entry(messages=messages))
             self._judged = _Judged(reading, version, loads_seen)
+
+    async def _watch_feeds(self) -> None:
+        judged, record = self._judged, self._state.record
+        if judged and (
+            messages := self._feeds.called_for(record, judged.reading, time.monotonic())
+        ):
+            await self._service.append(Entry(messages=messages))
 
     async def _recalculate(self) -> None:
         judged, follows = self._judged, self._state.record.awaiting_capital

@@ -19,8 +19,9 @@ class Service(ABC):
     def __init__(self, state: State) -> None:
         self.state = state
         self.capital_failures = 0
-        # The last survey of data quality, which is too slow to make at each scrape.
+        # The last passes over the whole book, which are too slow to make at each scrape.
         self.quality: dict[str, int] = {}
+        self.scenarios: Json | None = None
         # Files in the drop folder that could not be taken, and why.
         self.held_files: dict[str, str] = {}
         self._writer = ThreadPoolExecutor(1, "writer")

@@ -13,14 +13,15 @@ from monitor.alarms.record import Record
 from monitor.book.book import Book
 from monitor.book.feeds import words_in
 from monitor.readers.batch import about_dates
-from monitor.results.reading import Json, Reading, check_as_of, read_book
+from monitor.results.reading import Json, Reading, check_as_of, evaluate
+from monitor.results.snapshot import take_snapshot
 from monitor.service.entry import Entry, advance
 from monitor.service.store import Store, StoreReader
 from monitor.settings import Settings
 
 log = logging.getLogger(__name__)
 
-ANNOUNCEMENTS = ["alarm", "capital"]
+ANNOUNCEMENTS = ["alarm", "stale_feed", "capital"]
 _DAYS_AHEAD = 400
 _REJECTS_LOGGED = 5
 
@@ -32,13 +33,13 @@ class State:
         self.settings = settings
         self.store = store
         self.positions = store.positions()
-        self.record = Record()
-        for message in store.messages(ANNOUNCEMENTS):
-            self.record.add(message)
+        self.record = Record(store.messages(ANNOUNCEMENTS))
         self.events_seen: Counter[str] = Counter()
         # Goes up whenever a reading could differ.
         self.version = 0
         self._lock = threading.Lock()
+        # Readings queue, so that a crowd of them shares one.
+        self._reading_lock = threading.Lock()
         self._book = _rebuild(settings, store, dates.today() + _DAYS_AHEAD)
         self._last_reading: tuple[object, Reading] | None = None
         self.loads = Loads(settings.service.trickle_events_per_second, time.monotonic())
@@ -63,8 +64,10 @@ class State:
                 self._book.note_rejects(about_dates(reject["reason"]) for reject in rejects)
                 self.events_seen.update(dict(entry.batch.facts["type"].value_counts().iter_rows()))
                 self.version += 1
+            restarts = self.record.restarts
             for message in new_messages:
                 self.record.add(message)
+            self.version += self.record.restarts is not restarts
             advance(self.positions, entry.positions)
         _log_rejects(rejects)
 
@@ -82,21 +85,28 @@ class State:
         through = today + 1 if as_of is None else as_of
         if through > self._book.horizon:
             with self.store.snapshot() as reader:
-                return read_book(_rebuild(self.settings, reader, through), as_of, today)
-        with self._lock:
-            return self._read_locked(as_of, today)
+                book = _rebuild(self.settings, reader, through)
+            return evaluate(take_snapshot(book, as_of, today), self.record.restarts)
+        reading = self._read(as_of, today, None)
+        assert reading is not None
+        return reading
 
     def read_unless_loading(self, now: float) -> Reading | None:
-        with self._lock:
-            if self.loads.under_way(now):
-                return None
-            return self._read_locked(None, dates.today())
+        return self._read(None, dates.today(), now)
 
-    def _read_locked(self, as_of: int | None, today: int) -> Reading:
-        asked = (self.version, as_of, today)
-        if self._last_reading is None or self._last_reading[0] != asked:
-            self._last_reading = asked, read_book(self._book, as_of, today)
-        return self._last_reading[1]
+    def _read(
+        self, as_of: int | None, today: int, unless_loading_at: float | None
+    ) -> Reading | None:
+        with self._reading_lock:
+            with self._lock:
+                if unless_loading_at is not None and self.loads.under_way(unless_loading_at):
+                    return None
+                asked, restarts = (self.version, as_of, today), self.record.restarts
+                if self._last_reading and self._last_reading[0] == asked:
+                    return self._last_reading[1]
+                snapshot = take_snapshot(self._book, as_of, today)
+            self._last_reading = asked, evaluate(snapshot, restarts)
+            return self._last_reading[1]
 
     def _contest(self, incoming: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
         """The incoming facts that stand, and their lives' facts before and after."""

@@ -26,7 +26,7 @@ CREATE TABLE facts (
     life_id TEXT, policy_id TEXT, fact TEXT NOT NULL, PRIMARY KEY (life_id, policy_id)
 ) WITHOUT ROWID;
 CREATE TABLE feed_days (
-    source TEXT, heartbeat INTEGER, day INTEGER, PRIMARY KEY (source, heartbeat, day)
+    source TEXT, kind TEXT, day INTEGER, PRIMARY KEY (source, kind, day)
 ) WITHOUT ROWID;
 CREATE TABLE messages (
     sequence INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, kind TEXT NOT NULL, body TEXT NOT NULL,
@@ -64,7 +64,7 @@ class StoreReader:
         yield self._facts("life_id > ?", after)
 
     def words(self) -> list[Word]:
-        return [Word(s, bool(h), day) for s, h, day in self._db.execute("SELECT * FROM feed_days")]
+        return [Word(*row) for row in self._db.execute("SELECT * FROM feed_days")]
 
     def positions(self) -> dict[Partition, int]:
         return {(t, p): offset for t, p, offset in self._db.execute("SELECT * FROM positions")}

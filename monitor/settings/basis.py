@@ -143,7 +143,7 @@ class Table(Section):
 _TABLE: TypeAdapter[Table] = TypeAdapter(Annotated[Table, short_for("table")])
 
 
-class _Tables(Section):
+class WithTables(Section):
     @field_validator("male", "female", mode="plain", check_fields=False)
     @classmethod
     def _load(cls, value: object, info: ValidationInfo) -> Mortality:
@@ -151,14 +151,14 @@ class _Tables(Section):
         return _TABLE.validate_python(value).load(folder_of(info), sex)
 
 
-class CohortBasis(_Tables):
+class CohortBasis(WithTables):
     where: dict[str, str] = Field(min_length=1)
     male: Mortality | None = None
     female: Mortality | None = None
     multiplier: Multiplier | None = None
 
 
-class Basis(_Tables):
+class Basis(WithTables):
     male: Mortality
     female: Mortality
     multiplier: Multiplier = 1.0

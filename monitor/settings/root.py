@@ -20,13 +20,14 @@ from pydantic import (
 from engine.arrays import Floats
 from engine.capital.discount import flat
 from engine.capital.regimes import REGIMES
-from engine.detection.cusum import Cusum
-from engine.detection.run_length import RHO_RANGE, solve_threshold
 from monitor.bases.curves import read_curve
 from monitor.errors import InputError
 from monitor.events import describe
 from monitor.identity import stable_id
+from monitor.settings.allowances import Dispersion, Period, Seasons, Training
 from monitor.settings.basis import Basis
+from monitor.settings.beliefs import Prior, Scenarios
+from monitor.settings.detectors import Detector
 from monitor.settings.inputs import Inputs
 from monitor.settings.section import Day, Positive, Section, folder_of, short_for
 from monitor.sheets.source import decode, read_bytes
@@ -69,58 +70,13 @@ class Cohorts(Section):
         return self
 
 
-class Prior(Section):
-    alpha: Positive = 100.0
-    beta: Positive = 100.0
-
-
-class Detector(Section):
-    name: str = Field(min_length=1)
-    rho: float = Field(ge=RHO_RANGE[0], le=RHO_RANGE[1])
-    threshold: Positive | None = None
-    omega: Positive | None = None
-    head_start: float = Field(0.0, ge=0)
-
-    @field_validator("rho")
-    @classmethod
-    def _is_a_change(cls, rho: float) -> float:
-        if rho == 1:
-            raise ValueError("should be below 1 (fewer deaths) or above 1 (more)")
-        return rho
-
-    @model_validator(mode="after")
-    def _solvable(self) -> Self:
-        if self.head_start >= self.cusum.threshold:
-            raise ValueError(f"head_start should be below the threshold, {self.cusum.threshold:g}")
-        return self
-
-    @cached_property
-    def cusum(self) -> Cusum:
-        if self.threshold is not None and self.omega is None:
-            return Cusum(self.rho, self.threshold, self.head_start)
-        if self.omega is not None and self.threshold is None:
-            return Cusum(self.rho, solve_threshold(self.rho, self.omega), self.head_start)
-        raise ValueError("needs either threshold or omega, and not both")
-
-
 class Reporting(Section):
     delay: Literal["estimated", "none"] = "estimated"
     credible_level: float = Field(0.95, gt=0, lt=1)
     stale_after_days: int = Field(31, ge=1)
+    cautious_days: int = Field(180, ge=0, le=3650)
+    feeds: list[str] = []
     retired_feeds: list[str] = []
-
-
-class Training(Section):
-    """A period before `start` on which each cohort's level is fitted."""
-
-    start: Day
-    end: Day
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.end < self.start:
-            raise ValueError("end is before start")
-        return self
 
 
 class Quality(Section):
@@ -199,6 +155,10 @@ class Settings(Inputs):
     ]
     reporting: Reporting = Reporting()
     training: Training | None = None
+    seasons: Seasons | None = None
+    dispersion: Dispersion | None = None
+    exclude: list[Period] = []
+    scenarios: Scenarios | None = None
     quality: Quality = Quality()
     capital: Capital = Capital()
     service: Service = Service()
@@ -217,6 +177,16 @@ class Settings(Inputs):
     def _consistent(self) -> Self:
         if self.training and self.training.end >= self.start:
             raise ValueError("training.end: should be before start")
+        for given in ("seasons", "dispersion"):
+            if getattr(self, given) and self.training and given in self.training.fit:
+                raise ValueError(f"{given}: is given, and is in training.fit too")
+        if both := set(self.reporting.feeds) & set(self.reporting.retired_feeds):
+            raise ValueError(f"reporting.feeds: {min(both)} is in retired_feeds too")
+        for index, shared in enumerate(self.prior.shared):
+            if unknown := shared.where.keys() - set(self.cohorts.by):
+                raise ValueError(
+                    f"prior.shared[{index}].where: {min(unknown)} is not in cohorts.by"
+                )
         for index, entry in enumerate(self.basis.cohorts):
             if unknown := entry.where.keys() - {"sex", *self.cohorts.by}:
                 raise ValueError(
@@ -228,7 +198,9 @@ class Settings(Inputs):
     def fingerprint(self) -> str:
         """Changes when a setting or a table's rate that results rest on changes."""
         chosen = self.model_dump(exclude=self._NOT_IN_RESULTS, exclude_defaults=True)
-        return stable_id(chosen, self.basis.fingerprint, self.capital.discount.round(11).tolist())
+        scenarios = self.scenarios.all_of(self.basis) if self.scenarios else []
+        tables = [basis.fingerprint for basis in (self.basis, *(each.basis for each in scenarios))]
+        return stable_id(chosen, tables, self.capital.discount.round(11).tolist())
 
 
 def load_settings(path: Path) -> Settings:

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from monitor.alarms.record import Record
+from monitor.alarms.record import OPEN, Record
 from monitor.dates import parse_date, to_day
 from monitor.events import TYPES
 from monitor.results.reading import CohortReading, Json, Reading, cohort_name
@@ -23,6 +23,7 @@ _BY_COHORT: dict[str, tuple[str, Callable[[CohortReading], float]]] = {
     "expected_deaths": ("Deaths that the basis expects up to the frontier", lambda c: c.expected),
     "deaths_amount": ("Annual amounts of the lives that died", lambda c: c.deaths_amount),
     "expected_amount": ("Expected deaths weighted by amount", lambda c: c.expected_amount),
+    "unreported_deaths": ("Estimate of deaths not reported yet", lambda c: c.unreported_deaths),
     "posterior_alpha": ("Shape of the Gamma posterior", lambda c: c.posterior.alpha),
     "posterior_beta": ("Rate of the Gamma posterior", lambda c: c.posterior.beta),
     "posterior_mean": ("Mortality as a share of the basis", lambda c: c.posterior.mean),
@@ -57,6 +58,11 @@ class _ServiceCollector(Collector):
             )
             yield from _cohorts(reading)
             yield from _detectors(reading, record)
+            weights = (self._service.scenarios or {}).get("weights", [])
+            posteriors = (([each["name"]], each["posterior"]) for each in weights)
+            yield _gauge(
+                "scenario_weight", "Posterior weight of each scenario", ["scenario"], posteriors
+            )
             if record.capital:
                 yield from _capital(record.capital)
 
@@ -107,10 +113,10 @@ def _book(reading: Reading) -> Iterator[Metric]:
         "feed_complete_through_timestamp_seconds",
         "The last day that each feed has spoken for",
         ["source"],
-        (([source], day * _SECONDS_A_DAY) for source, day in reading.reach.by_feed.items()),
+        (([source], day * _SECONDS_A_DAY) for source, day in reading.book.reach.by_feed.items()),
     )
-    if reading.reach.frontier is not None:
-        frontier = reading.reach.frontier * _SECONDS_A_DAY
+    if reading.book.reach.frontier is not None:
+        frontier = reading.book.reach.frontier * _SECONDS_A_DAY
         yield _single("frontier_timestamp_seconds", "The last day that is judged", frontier)
 
 
@@ -132,12 +138,22 @@ def _detectors(reading: Reading, record: Record) -> Iterator[Metric]:
         for cohort in reading.cohorts
         for detector in reading.settings.detectors
     ]
-    values = ((n, c.draw_ups[d.name].value) for n, c, d in pairs)
+    values = ((n, c.signals[d.name].value) for n, c, d in pairs)
     yield _gauge("cusum_value", "The CUSUM at the frontier", labels, values)
-    thresholds = ((n, d.cusum.threshold) for n, _, d in pairs)
+    thresholds = ((n, c.signals[d.name].threshold) for n, c, d in pairs)
     yield _gauge("cusum_threshold", "The level at which the CUSUM alarms", labels, thresholds)
-    raised = ((n, record.is_raised(c.key, d.name)) for n, c, d in pairs)
-    yield _gauge("alarm_raised", "1 from an alarm's raising to its withdrawal", labels, raised)
+    raised = ((n, record.last(c.key, d.name)["state"] in OPEN) for n, c, d in pairs)
+    yield _gauge("alarm_raised", "1 while an alarm is open", labels, raised)
+    seen = ((n, record.last(c.key, d.name)["state"] == "acknowledged") for n, c, d in pairs)
+    yield _gauge("alarm_acknowledged", "1 while an open alarm is acknowledged", labels, seen)
+    stale = (
+        ([source or ""], last["state"] == "stale")
+        for source, last in record.feeds.items()
+        if source is not None
+    )
+    yield _gauge(
+        "feed_stale", "1 from word that a feed is stale until it resumes", ["source"], stale
+    )
 
 
 def _capital(message: Json) -> Iterator[Metric]:

@@ -1,14 +1,18 @@
 """The routes of both services."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client.exposition import choose_encoder
+from pydantic import BaseModel, Field, ValidationError
 
+from monitor.alarms.changes import DECISIONS, decided
 from monitor.dates import parse_date, to_day
 from monitor.errors import InputError, ServiceError
+from monitor.events import describe
 from monitor.identity import digest
 from monitor.limits import LARGEST_BODY
 from monitor.readers.json_lines import read_json
@@ -28,6 +32,7 @@ def application(service: Service) -> web.Application:
     app.add_routes(
         [
             web.post("/v1/events", routes.events),
+            web.post(f"/v1/alarms/{{alarm_id}}/{{action:{'|'.join(DECISIONS)}}}", routes.decide),
             web.get("/v1/status", routes.status),
             web.get("/v1/messages", routes.messages),
             web.get("/metrics", routes.metrics),
@@ -40,6 +45,9 @@ def application(service: Service) -> web.Application:
 
 @web.middleware
 async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    # Only browsers send Origin, and any page that the user opens can reach loopback.
+    if request.method == "POST" and "Origin" in request.headers:
+        return _error(403, "web pages may not post here")
     try:
         return await handler(request)
     except InputError as error:
@@ -60,15 +68,18 @@ def _only(request: web.Request, known: Iterable[str]) -> None:
         raise InputError(f"unknown parameter {min(unknown)}; this route takes {', '.join(known)}")
 
 
+class _Decision(BaseModel, extra="forbid"):
+    by: str | None = Field(None, max_length=200)
+    note: str | None = Field(None, max_length=5_000)
+    level: float | None = Field(None, ge=0.01, le=100)
+
+
 class _Routes:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._registry = registry_for(service)
 
     async def events(self, request: web.Request) -> web.Response:
-        # Only browsers send Origin, and any page that the user opens can reach loopback.
-        if "Origin" in request.headers:
-            return _error(403, "web pages may not post events")
         body = await request.read()
         name = f"request {await asyncio.to_thread(digest, body)}"
         batches = read_json([body], name, self._service.state.settings)
@@ -81,6 +92,22 @@ class _Routes:
             shown = batch.rejects[: _PAGE - len(listed)]
             listed += [reject.model_dump(include={"where", "reason"}) for reject in shown]
         return web.json_response({"accepted": accepted, "rejected": rejected, "rejects": listed})
+
+    async def decide(self, request: web.Request) -> web.Response:
+        try:
+            decision = _Decision.model_validate_json(await request.read() or b"{}")
+        except ValidationError as error:
+            raise InputError("; ".join(describe(e, e["loc"]) for e in error.errors())) from None
+        service, asked = self._service, request.match_info
+        # A restart is dated at the frontier, which half a book would misplace.
+        if service.state.loads.announced(time.monotonic()) or not await service.caught_up():
+            raise ServiceError("the book is being loaded; try again shortly")
+        reading = await asyncio.to_thread(service.state.read)
+        message = decided(
+            service.state.record, reading, asked["alarm_id"], asked["action"], **dict(decision)
+        )
+        await service.append(Entry(messages=[message]))
+        return web.json_response(message)
 
     async def status(self, request: web.Request) -> web.Response:
         _only(request, ["as_of"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from engine.detection.cusum import Cusum
+from engine.detection.cusum import cusum
 
 
 @pytest.mark.parametrize("rho", [0.7, 1.4])
@@ -16,7 +16,7 @@ def test_equals_the_draw_up_of_the_log_likelihood(rho, head_start, seed):
     draw_up = likelihood - np.minimum.accumulate(since_start)[1:]
     alarm = np.flatnonzero(draw_up >= 5)[0]
 
-    result = Cusum(rho, 5, head_start).run(deaths, expected)
+    result = cusum(rho, deaths, expected, 5, head_start)
 
     assert result.value == pytest.approx(draw_up[-1])
     assert result.first_alarm == alarm
@@ -24,5 +24,5 @@ def test_equals_the_draw_up_of_the_log_likelihood(rho, head_start, seed):
 
 
 def test_with_no_steps_it_stands_at_its_head_start():
-    result = Cusum(0.8, 5, 1.5).run(np.zeros(0), np.zeros(0))
+    result = cusum(0.8, np.zeros(0), np.zeros(0), 5, 1.5)
     assert (result.value, result.first_alarm, result.change) == (1.5, None, None)

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import tomllib
 import zipfile
 from collections import Counter
 from datetime import date
@@ -44,7 +45,13 @@ def test_the_french_portfolio_gives_a_result_and_its_known_faults(data, tmp_path
     path, config = data / "individual/freptfpermdis_born_before_1950.csv", tmp_path / "m.toml"
     rows = rows_of(path)
     mortmon("init", path, "--output", config)
-    config.write_text(config.read_text().replace("start = 2002-01-01", "start = 1995-01-01"))
+    config.write_text(
+        re.sub(
+            r"(?s)start = 2005-01-01.*?\[census\]",
+            "start = 1995-01-01\n[census]",
+            config.read_text(),
+        )
+    )
     checked = mortmon("check", path, "--config", config, "--json")
     report = json.loads(checked.stdout)
     quality, details = report["quality"], {f["code"]: f["detail"] for f in report["findings"]}
@@ -168,6 +175,55 @@ def test_weekly_stmf_deaths(data):
     men, oldest = table.query("Sex == 'm'"), result["cohorts"][-1]
     assert oldest["key"] == {"sex": "M", "age_band": "85+"}
     assert oldest["exposure_years"] == pytest.approx((men["85+"] / men["85+.1"]).sum())
+
+
+ENGLAND = """
+[cohorts]
+age_bands = [15, 65, 75, 85]
+[training]
+start = 2010-01-01
+end = 2018-12-30
+fit = {}
+[[detectors]]
+name = "up"
+rho = 1.15
+threshold = 5
+"""
+
+
+def elderly_in_england(data, fit):
+    chosen = settings_with(ENGLAND.format(["level", "trend", *fit]), start=date(2018, 12, 31))
+    result = status_of_files([data / "hmd/GBRTENWstmfout.csv"], chosen)
+    groups = [c for c in result["cohorts"][1:] if c["key"]["age_band"] not in ("0-14", "15-64")]
+    assert len(groups) == 6
+    weeks = [
+        date.fromisoformat(c["detectors"]["up"]["first_alarm"]).isocalendar()[:2] for c in groups
+    ]
+    return weeks, groups, {notice["code"] for notice in result["notices"]}
+
+
+def test_england_and_wales_alarms_in_a_normal_january_and_is_told_why(data):
+    weeks, _, notices = elderly_in_england(data, [])
+    assert max(weeks) <= (2019, 2)
+    assert {"seasons_needed", "dispersion_needed"} <= notices
+
+
+def test_with_seasons_and_dispersion_england_and_wales_alarms_only_at_the_pandemic(data):
+    weeks, groups, notices = elderly_in_england(data, ["seasons", "dispersion"])
+    assert (2020, 14) <= min(weeks) <= max(weeks) <= (2020, 16)
+    assert all(group["dispersion"] > 5 for group in groups)
+    assert not {"seasons_needed", "dispersion_needed"} & notices
+
+
+def test_init_turns_seasons_and_dispersion_on_for_weekly_deaths_and_not_for_yearly(data):
+    weekly = tomllib.loads(mortmon("init", data / "hmd/GBRTENWstmfout.csv").stdout)
+    assert (weekly["training"]["fit"], weekly["start"]) == (
+        ["seasons", "dispersion"],
+        date(2013, 1, 1),
+    )
+    assert "training" not in tomllib.loads(
+        mortmon("init", data / "aggregate/EWMaleData.csv").stdout
+    )
 
 
 def table_in(data, name, sex="M", sheet=None, **options):

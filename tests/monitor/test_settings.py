@@ -32,8 +32,8 @@ DETECTOR = '[[detectors]]\nname = "d"\n'
         (BASE + "[capital]\ninterest = 3", "capital.interest"),
         (BASE + '[capital]\nregime = "basel"', "capital.regime: should be one of"),
         (BASE + DETECTOR + "rho = 1\nthreshold = 5", "detectors[0].rho"),
-        (BASE + DETECTOR + "rho = 0.8", "detectors[0]: needs either threshold or omega"),
-        (BASE + DETECTOR + "rho = 0.8\nthreshold = 5\nomega = 9", "not both"),
+        (BASE + DETECTOR + "rho = 0.8", "detectors[0]: needs just one of threshold"),
+        (BASE + DETECTOR + "rho = 0.8\nthreshold = 5\nomega = 9", "just one"),
         (BASE + DETECTOR + "rho = 1.5\nomega = 1", "detectors[0]: omega must be above"),
         (BASE + DETECTOR + "rho = 0.8\nthreshold = 5\nhead_start = 5", "head_start should be"),
         (BASE + (DETECTOR + "rho = 0.8\nthreshold = 5\n") * 2, "detectors: two detectors"),
@@ -45,6 +45,13 @@ DETECTOR = '[[detectors]]\nname = "d"\n'
         (BASE + '[capital]\ncurve = "absent.csv"', "capital.curve: cannot read"),
         (BASE + '[files]\nencoding = "klingon"', "files.encoding"),
         (BASE + '[census.columns]\nbirthday = "x"', "census.columns.birthday: is not a known"),
+        (BASE + DETECTOR + "threshold = 5", "detectors[0]: needs either rho or"),
+        (BASE + DETECTOR + 'rho = 0.8\nby = "amounts"\nomega = 99', "omega counts lives"),
+        (BASE + '[seasons]\namplitude = 0.1\npeak = "13-01"', "seasons"),
+        (BASE + "[seasons]\namplitude = 0.1", "seasons: needs either hemisphere or peak"),
+        (BASE + "[[exclude]]\nstart = 2021-01-01\nend = 2020-01-01", "exclude[0]: end is"),
+        (BASE + '[[prior.shared]]\nname = "z"\nwhere = { x = "y" }', "prior.shared[0].where"),
+        (BASE + '[[scenarios.tables]]\nname = "alone"', "scenarios: needs at least two"),
         (BASE + "[prior", "not valid TOML"),
     ],
     ids=lambda value: "" if "\n" in value else value,
@@ -68,7 +75,7 @@ def test_paths_are_relative_to_the_file_and_the_fingerprint_follows_the_rates(tm
 
 def test_omega_gives_the_solved_threshold():
     (detector,) = settings_with(DETECTOR + "rho = 0.85\nomega = 1000").detectors
-    assert detector.cusum.threshold == pytest.approx(2.737710, abs=1e-6)
+    assert detector.fixed_threshold == pytest.approx(2.737710, abs=1e-6)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/settings.md"])

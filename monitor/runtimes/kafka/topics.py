@@ -39,7 +39,7 @@ class Topics:
         return self.named("journal")
 
     def for_message(self, kind: str) -> str:
-        return self.named("alarms" if kind == "alarm" else kind)
+        return self.named("alarms" if kind in ("alarm", "stale_feed") else kind)
 
     async def create_inputs(self, brokers: list[str]) -> None:
         await _create(brokers, {name: (self.settings.partitions, {}) for name in self.inputs})

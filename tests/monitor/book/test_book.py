@@ -67,7 +67,11 @@ def test_doubtful_records_are_counted_and_flagged():
     }
     assert result["book"] == {"lives": 4, "policies": 6, "deaths": 2, "cells": 0}
     assert {name: count for name, count in result["quality"].items() if count} == flags
-    assert {notice["code"] for notice in result["notices"]} == {"beyond_frontier", *flags}
+    assert {notice["code"] for notice in result["notices"]} == {
+        "beyond_frontier",
+        "stale_feed",
+        *flags,
+    }
 
 
 def test_an_attribute_with_endless_values_is_refused():
@@ -79,7 +83,7 @@ def test_an_attribute_with_endless_values_is_refused():
 @pytest.mark.parametrize(
     ("events", "frontier", "notices"),
     [
-        ([policy("q", recorded="2023-01-01")], None, ["no_frontier"]),
+        ([policy("q", recorded="2023-01-01")], None, ["no_frontier", "stale_feed"]),
         ([death("p", "2021-01-01", recorded="2021-02-01")], "2021-02-01", []),
         ([death("p", "2021-06-01", source="admin"), heartbeat("2021-05-01")], "2021-05-01", []),
         ([death("p", "2020-06-01"), heartbeat("2021-05-01")], "2021-05-01", []),
@@ -87,6 +91,11 @@ def test_an_attribute_with_endless_values_is_refused():
         ([heartbeat("2021-05-01"), heartbeat("2020-05-01", "b")], "2020-05-01", ["stale_feed"]),
         ([heartbeat("2021-05-01"), heartbeat("2020-05-01", "closed")], "2021-05-01", []),
         ([heartbeat("2021-05-01"), heartbeat("2921-06-01")], "2021-05-01", ["future_dates"]),
+        (
+            [heartbeat("2021-05-01"), policy("q", recorded="2022-01-01")],
+            "2021-05-01",
+            ["stale_feed"],
+        ),
     ],
     ids=[
         "policies do not speak for deaths",
@@ -97,6 +106,7 @@ def test_an_attribute_with_endless_values_is_refused():
         "a silent feed",
         "a retired feed",
         "a mistyped year",
+        "policies go on and deaths stop",
     ],
 )
 def test_the_frontier(events, frontier, notices):

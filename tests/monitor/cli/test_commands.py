@@ -81,11 +81,11 @@ def test_ingest_fails_when_nothing_listens(inputs, scheme):
 
 
 def check_demo(shown):
-    alarm = shown.index(
+    before, _, after = " ".join(shown.split()).partition(
         "longevity alarm raised for sex=M,age_band=80-89: threshold reached on 2022"
     )
-    assert "raised" not in shown[:alarm]
-    assert "(alarm): best estimate" in shown[alarm:].splitlines()[1]
+    assert "raised" not in before
+    assert "(alarm): best estimate" in after.split(">>")[1]
 
 
 def test_the_demo_finds_the_fall_through_kafka():
@@ -117,3 +117,21 @@ def test_the_wheel_works_away_from_the_checkout(inputs, tmp_path):
         check=True,
     )
     assert json.loads(done.stdout) == status_of(BOOK)
+
+
+def test_design_tools(inputs):
+    config = inputs[:2]
+    rows = json.loads(mortmon("design", "delay", *config, "--json").stdout)["rows"]
+    months = {(row["ages"], row["lives"], row["rho"]): row["delay_months"] for row in rows}
+    # As in El Karoui, Loisel and Salhi: quicker with more lives, older lives or a larger fall.
+    assert months["60-90", 10_000, 0.85] < months["60-90", 1000, 0.85]
+    assert (
+        months["76-90", 10_000, 0.9] < months["60-90", 10_000, 0.9] < months["60-75", 10_000, 0.9]
+    )
+    assert months["60-90", 10_000, 0.85] < months["60-90", 10_000, 0.95]
+    options = ["--lives", 100, "--ages", "60-90", "--rho", 0.85, "--omega", 1000, "--json"]
+    (row,) = json.loads(mortmon("design", "delay", *config, *options).stdout)["rows"]
+    assert row["delay_deaths"] == pytest.approx(132.78, rel=0.01)
+    assert "Interest margin" in mortmon("design", "value", *config).stdout
+    assert "--ages" in mortmon("design", "delay", *config, "--ages", "90-60", code=2).stderr
+    assert "Whole book" in mortmon("changepoint", *inputs).stdout

@@ -118,4 +118,4 @@ def test_settings_that_could_mislead_are_pointed_out():
         [policy("p", attributes={"scheme": "A"}), heartbeat("2021-01-01")], None, chosen
     )
     codes = [notice["code"] for notice in result["notices"]]
-    assert codes == ["late_reports", "unknown_attribute", "short_table"]
+    assert codes == ["cautious_delay", "unknown_attribute", "short_table"]

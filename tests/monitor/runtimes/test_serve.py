@@ -62,6 +62,40 @@ def test_a_half_loaded_book_raises_no_alarm_and_capital_keeps_its_schedule(serve
     assert service.messages("kind=alarm") == []
 
 
+def test_decisions_are_kept_and_a_replay_with_them_gives_the_same_status(servers, tmp_path):
+    config, book = (
+        write_settings(tmp_path, "[cohorts]\nby = []"),
+        [*immortals(), heartbeat("2020-12-31")],
+    )
+    service = servers.serve(config)
+    service.post(book)
+    alarm = [service.await_message(state="raised")["alarm_id"], "--url", service.url]
+    mortmon("alarms", "acknowledge", *alarm, "--note", "Asked the registry", "--by", "Ann")
+    assert service.metric("mortmon_alarm_acknowledged", **WHOLE) == 1
+    assert "to 50%" in mortmon("alarms", "rebase", *alarm, "--level", 0.5).stdout
+    assert "rebased already" in mortmon("alarms", "restart", *alarm, code=2).stderr
+    service.kill()
+
+    service = servers.serve(config)
+    book.append(heartbeat("2021-03-31"))
+    service.post(book[-1:])
+    assert service.metric("mortmon_alarm_raised", **WHOLE) == 0
+    assert "by Ann (Asked the registry)" in mortmon("alarms", "list", "--url", service.url).stdout
+    trail = tmp_path / "trail.json"
+    trail.write_text(mortmon("alarms", "list", "--url", service.url, "--json").stdout)
+    steps, status = json.loads(trail.read_text())["messages"], service.status()
+    assert [step["state"] for step in steps] == ["raised", "acknowledged", "rebased"]
+    assert {step["settings_fingerprint"] for step in steps} == {status["settings_fingerprint"]}
+    events = write_events(tmp_path / "book.jsonl", book)
+    assert (
+        json.loads(
+            mortmon("replay", "--config", config, "--decisions", trail, "--json", events).stdout
+        )
+        == status
+    )
+    assert status["cohorts"][0]["detectors"]["longevity"]["restarted"] == "2020-12-31"
+
+
 def test_what_was_acknowledged_survives_a_kill(servers, tmp_path):
     config, book = write_settings(tmp_path), messy_book(3000)
     for part in (book[:1000], [b"{oops", *book[1000:]]):

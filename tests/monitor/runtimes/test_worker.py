@@ -73,7 +73,10 @@ def test_an_alarm_is_published_and_then_capital(servers, config, tmp_path):
     assert reject["record"] == "nonsense" and "JSON" in reject["reason"]
 
     # A worker with an empty folder takes over, and knows what has been said.
-    status = worker.settled_status()
+    worker.get(f"/v1/alarms/{alarms[0]['alarm_id']}/restart", b"")
+    worker.wait_for("the restart on its topic", lambda: len(broker.consume("alarms")) == 3)
+    alarms, status = broker.consume("alarms"), worker.settled_status()
+    assert status["cohorts"][0]["detectors"]["longevity"]["restarted"] == "2020-12-31"
     worker.stop()
     assert worker.process.returncode == 0 and "Traceback" not in worker.log.read_text()
     heir = servers.worker(config, broker.address, "empty").ready()

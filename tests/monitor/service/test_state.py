@@ -64,7 +64,7 @@ def test_repeating_an_old_entry_moves_nothing(state):
     for entry in (old, Entry(positions={("topic", 0): 9}), old):
         state.apply(entry)
     assert state.positions == state.store.positions() == {("topic", 0): 9}
-    assert (state.read().rejected, state.read().counts["policies"]) == (1, 1)
+    assert (state.read().rejected, state.read().size["policies"]) == (1, 1)
 
 
 def test_a_folder_serves_one_process_at_a_time(state, tmp_path):

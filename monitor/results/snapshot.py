@@ -1,0 +1,111 @@
+"""A copy of what a reading needs from the book. Taking it is quick, so ingestion hardly waits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from engine.arrays import Ints
+from monitor.book.book import Book
+from monitor.book.feeds import Reach
+from monitor.book.grouping import Cohort, Grouping
+from monitor.book.ledger import Experience
+from monitor.book.rates import Rates, Rows
+from monitor.book.signed_rows import SignedRows
+from monitor.dates import to_day
+from monitor.settings import Settings
+
+
+@dataclass(frozen=True)
+class Part:
+    """One cohort, day by day from the ledger's first day."""
+
+    key: dict[str, str]
+    rows: list[int]
+    lives: Experience
+    cells: Experience | None
+    # The days that a grouped cell usually covers.
+    span: int
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    settings: Settings
+    as_of: int | None
+    today: int
+    reach: Reach
+    days: Ints
+    parts: list[Part]
+    counts: dict[str, int]
+    cells: pl.DataFrame
+    holdings: SignedRows
+    spells: SignedRows
+    reports: SignedRows
+    grouping: Grouping
+    rates: Rates
+    rows: Rows
+
+    @property
+    def start(self) -> int:
+        """The index in `days` of the first day that is monitored."""
+        return int(np.searchsorted(self.days, to_day(self.settings.start)))
+
+
+def take_snapshot(book: Book, as_of: int | None, today: int) -> Snapshot:
+    """Without `as_of`, up to the frontier; without a frontier, no day is counted at all."""
+    reach = book.feeds.reach(today)
+    if as_of is None and reach.frontier is not None and reach.frontier >= book.start:
+        as_of = reach.frontier
+    through = book.start - 1 if as_of is None else as_of
+    cells = _counted_cells(book, through)
+    outside = {"cells_outside_table": int(cells["outside_table"].sum())}
+    return Snapshot(
+        settings=book.settings,
+        as_of=as_of,
+        today=today,
+        reach=reach,
+        days=np.arange(book.origin, through + 1),
+        parts=_parts(book, cells, through),
+        counts=dict(book.counts) | book.ledger.flagged(through) | outside,
+        cells=cells,
+        holdings=book.holdings,
+        spells=book.spells,
+        reports=book.reports,
+        grouping=book.grouping,
+        rates=book.rates,
+        rows=book.rows,
+    )
+
+
+def _counted_cells(book: Book, through: int) -> pl.DataFrame:
+    """Those that lie within training or monitoring, and touch no excluded period."""
+    first, last, training = pl.col("first"), pl.col("last"), book.settings.training
+    in_training = (first >= book.origin) & (last <= to_day(training.end)) if training else False
+    clear = (
+        (last < to_day(gap.start)) | (first > to_day(gap.end)) for gap in book.settings.exclude
+    )
+    cells = book.cells.each(((first >= book.start) & (last <= through)) | in_training, *clear)
+    # Sorted, so that floating-point sums do not depend on order of arrival.
+    return cells.sort(pl.exclude("cohort"))
+
+
+def _parts(book: Book, cells: pl.DataFrame, through: int) -> list[Part]:
+    rows: dict[Cohort, list[int]] = {}
+    # Rows that a change under way has opened are not in the ledger yet.
+    for row, (_, cohort) in enumerate(book.grouping.row_cohorts()[: len(book.rows.table)]):
+        rows.setdefault(cohort, []).append(row)
+    cohorts = book.grouping.cell_cohorts()
+    grouped = {
+        cohorts[key[0]]: own for key, own in cells.partition_by("cohort", as_dict=True).items()
+    }
+    parts = []
+    for cohort in sorted(rows.keys() | grouped.keys()):
+        lives = book.ledger.experience(rows.get(cohort, []), through)
+        summed, span = None, 1
+        if (own := grouped.get(cohort)) is not None:
+            summed = Experience.zeros(len(lives.deaths))
+            summed.add_cells(own.with_columns(day=pl.col("last") - book.origin))
+            span = round(float(np.median(own["last"] - own["first"] + 1)))
+        if summed is not None or lives.exposure.any():
+            parts.append(Part(book.grouping.key(cohort), rows.get(cohort, []), lives, summed, span))
+    return parts
