@@ -20,7 +20,8 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.core
-	$(BIN)/python benchmarks/false_alarms.py $(ARGS)
+	$(BIN)/python benchmarks/capital.py
+	$(BIN)/python benchmarks/false_alarms.py
 
 schema: $(VENV)/.core
 	$(BIN)/mortmon schema > docs/events.schema.json

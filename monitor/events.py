@@ -22,6 +22,7 @@ from monitor.dates import EARLIEST, LATEST_AS_OF, parse_date
 
 LONGEST_ID = 256
 LARGEST_AMOUNT = 1e15
+HIGHEST_ESCALATION = 0.25
 ID_PATTERN = r"^[^\x00-\x1f]*[^\x00-\x20][^\x00-\x1f]*$"
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
@@ -56,6 +57,8 @@ Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT, allow_inf_nan=False, st
 
 _Listing = SkipJsonSchema[Literal["alive", "dead", "unknown", "exit_undated", "vanished"] | None]
 _Rows = SkipJsonSchema[Annotated[int, Field(ge=0, lt=2**31)] | None]
+_Rise = Annotated[float, Field(ge=-HIGHEST_ESCALATION, le=HIGHEST_ESCALATION, strict=True)]
+_Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 _Age = Annotated[int, Field(ge=0, le=150, strict=True)]
 
 
@@ -80,6 +83,11 @@ class Policy(_AboutPolicy):
     end_date: Day | None = Field(None, description="The last day in force")
     annual_amount: Amount | None = Field(None, description="Default: 1")
     attributes: dict[str, Any] | None = None
+    escalation: _Rise | None = Field(None, description="The yearly rise, such as 0.03")
+    payment_start_date: Day | None = Field(None, description="For a deferred annuity")
+    guarantee_end_date: Day | None = Field(None, description="Paid until then, alive or not")
+    contingent_on: Id | None = Field(None, description="Paid only after this life's death")
+    survivor_share: _Share | None = Field(None, description="The part of annual_amount paid then")
     # What the census reader saw, which `ingest` passes on. See monitor/facts.py.
     mortmon_listed: _Listing = None
     mortmon_repeated_rows: _Rows = None
@@ -91,6 +99,12 @@ class Policy(_AboutPolicy):
             raise ValueError("start_date: is before birth_date")
         if self.end_date and self.end_date < self.start_date:
             raise ValueError("end_date: is before start_date")
+        if self.contingent_on is None and self.survivor_share is not None:
+            raise ValueError("survivor_share: needs contingent_on, on the survivor's own policy")
+        if self.contingent_on == (self.life_id or self.policy_id):
+            raise ValueError("contingent_on: should be another life")
+        if self.contingent_on and self.guarantee_end_date:
+            raise ValueError("guarantee_end_date: does not go with contingent_on")
         return self
 
 

@@ -37,6 +37,11 @@ SCHEMA = pl.Schema(
         "date_of_death": pl.Int32,
         "cause": pl.String,
         "complete_through": pl.Int32,
+        "escalation": pl.Float64,
+        "payment_start_date": pl.Int32,
+        "guarantee_end_date": pl.Int32,
+        "contingent_on": pl.String,
+        "survivor_share": pl.Float64,
         "listed": pl.String,
         "repeated_rows": pl.Int32,
         "conflicting_rows": pl.Int32,
@@ -55,6 +60,7 @@ NO_FACTS = pl.DataFrame(schema=SCHEMA)
 _DATES = [
     *("birth_date", "start_date", "end_date", "date_of_death"),
     *("complete_through", "period_start", "period_end"),
+    *("payment_start_date", "guarantee_end_date"),
 ]
 _FROM_CENSUS = ["listed", "repeated_rows", "conflicting_rows"]
 _CELL = ["source", "sex", "age_from", "age_to", "period_start", "period_end", "attributes"]

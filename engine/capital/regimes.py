@@ -30,3 +30,14 @@ REGIMES = {
     "solvency_uk": Regime(0.20, 0.04, taper=0.9, taper_floor=0.25),
     "solvency2_2027": Regime(0.20, 0.0475, taper=0.96, taper_floor=0.5),
 }
+
+
+def updated_shock(shock: float, weight: float, deaths: float, expected: float) -> float:
+    """Olivieri and Pitacco's proposal: take the shock as a prior for Z, and let experience move it.
+
+    `weight` is the prior's, in expected deaths.
+
+    >>> updated_shock(0.25, 100, deaths=100, expected=100)
+    0.125
+    """
+    return max(0.0, 1 - ((1 - shock) * weight + deaths) / (weight + expected))

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from monitor.dates import parse_date, to_day
-from monitor.results.reading import Json, cohort_name
+from monitor.results.reading import Json
 from monitor.results.signals import CohortId, Restart, Restarts, cohort_id
+from monitor.valuation.inputs import cohort_name
 
 OPEN = ("raised", "acknowledged")
 _RESTARTING = ("restarted", "rebased")
@@ -19,8 +20,8 @@ class Record:
         self.feeds: dict[str | None, Json] = {}
         self.restarts: Restarts = {}
         self.capital: Json | None = None
-        # The ids of alarm messages that no capital result has followed yet.
-        self.awaiting_capital: list[str] = []
+        # The kind of each alarm or request that no capital result has followed yet, by id.
+        self.awaiting_capital: dict[str, str] = {}
         for message in messages:
             self.add(message)
 
@@ -30,10 +31,14 @@ class Record:
             self._add_alarm(message)
         elif message["kind"] == "stale_feed":
             self.feeds = self.feeds | {message["source"]: message}
+        elif message["kind"] == "capital_request":
+            self.awaiting_capital = self.awaiting_capital | {message["id"]: "request"}
         elif message["kind"] == "capital":
             answered = set(message["follows"])
             self.capital = message
-            self.awaiting_capital = [id_ for id_ in self.awaiting_capital if id_ not in answered]
+            self.awaiting_capital = {
+                id_: kind for id_, kind in self.awaiting_capital.items() if id_ not in answered
+            }
 
     def last(self, key: dict[str, str], detector: str) -> Json:
         return self.alarms.get((cohort_id(key), detector), {"state": None, "episode": 0})
@@ -49,7 +54,7 @@ class Record:
             return
         self.alarms = self.alarms | {(cohort, message["detector"]): message}
         if message["state"] in ("raised", "withdrawn"):
-            self.awaiting_capital = [*self.awaiting_capital, message["id"]]
+            self.awaiting_capital = self.awaiting_capital | {message["id"]: "alarm"}
         if message["state"] in _RESTARTING:
             day = to_day(parse_date(message["as_of"]))
             restart = Restart(message["detector"], day, message.get("new_level"))

@@ -15,6 +15,13 @@ from monitor.sheets.words import plain
 
 FOR_EVER = 2**30
 IDENTITY = ["birth_date", "sex", "attributes"]
+_OPTIONS = [
+    "escalation",
+    "payment_start_date",
+    "guarantee_end_date",
+    "contingent_on",
+    "survivor_share",
+]
 _CARRIED = ["life", "sex", "birth_date", "entry", "profile", "death"]
 _PERSONAL = {
     *("name", "fullname", "surname", "lastname", "familyname", "nom", "nachname", "postcode"),
@@ -25,18 +32,17 @@ _PERSONAL = {
 @dataclass(frozen=True)
 class Lives:
     # One row for each policy: life, sex, birth_date, entry (the life's first start), profile,
-    # start, end, death, amount, and a hash of the attributes that identify a person.
+    # start, end, death, amount, the terms of payment, and a hash of the attributes that identify
+    # a person.
     policies: pl.DataFrame
     # One row for each run of days in which a living life's amount is constant, in time order:
     # life, group, birth_date, entry, first, last, amount, died.
     spells: pl.DataFrame
 
 
-def life_key() -> pl.Expr:
+def life_key(column: str = "life_id") -> pl.Expr:
     """128 bits: no two lives will ever share one, and no id is kept in memory."""
-    return (pl.col("life_id").hash(1).cast(pl.UInt128) * 2**64 + pl.col("life_id").hash(2)).alias(
-        "life"
-    )
+    return (pl.col(column).hash(1).cast(pl.UInt128) * 2**64 + pl.col(column).hash(2)).alias("life")
 
 
 def assemble(facts: pl.DataFrame, grouping: Grouping, identifiers: list[str] | None) -> Lives:
@@ -52,7 +58,7 @@ def assemble(facts: pl.DataFrame, grouping: Grouping, identifiers: list[str] | N
         "annual_amount",
     ]
     policies = (
-        facts.select("type", *terms, *IDENTITY)
+        facts.select("type", *terms, *_OPTIONS, *IDENTITY)
         .filter(type="policy")
         .join(deaths, on="life_id", how="left")
         .with_columns(shared=pl.col("life_id").is_duplicated(), entry="start_date")
@@ -110,6 +116,7 @@ def _terms(
     policies: pl.DataFrame, grouping: Grouping, identifiers: list[str] | None
 ) -> pl.DataFrame:
     attributes = policies["attributes"]
+    amount = pl.col("annual_amount") * pl.col("survivor_share").fill_null(1.0)
     return policies.with_columns(
         profile=grouping.profiles(attributes), person=_persons(attributes, identifiers)
     ).select(
@@ -122,8 +129,12 @@ def _terms(
         start="start_date",
         end=pl.col("end_date").fill_null(FOR_EVER),
         death=pl.col("death").fill_null(FOR_EVER + 1),
-        amount="annual_amount",
-        units=to_units(pl.col("annual_amount")),
+        amount=amount,
+        units=to_units(amount),
+        escalation=pl.col("escalation").fill_null(0.0),
+        pay_from=pl.col("payment_start_date").fill_null(-FOR_EVER),
+        guaranteed_to=pl.col("guarantee_end_date").fill_null(-FOR_EVER),
+        first_life=pl.when(pl.col("contingent_on").is_not_null()).then(life_key("contingent_on")),
     )
 
 

@@ -158,15 +158,11 @@ def capital(
     extract_date: ExtractDate = None,
     as_json: Json = False,
 ) -> None:
-    """Read files and print the capital alone."""
+    """Read files and print the capital, the internal model's included."""
     from monitor.cli import printing, reading
 
-    result = reading.status_of(reading.read(files, config, as_of, extract_date, known_at))[
-        "capital"
-    ]
-    if result is None:
-        raise InputError("there is no day to value the book on; give --as-of")
-    show(result, as_json, printing.print_capital)
+    found = reading.read(files, config, as_of, extract_date, known_at)
+    show(reading.capital_of(found), as_json, printing.print_capital)
 
 
 @app.command()

@@ -61,6 +61,53 @@ def print_capital(capital: Json) -> None:
             for name, basis in bases.items()
         ),
     )
+    if "internal" in capital:
+        _print_internal(capital["internal"], capital["best_estimate"])
+
+
+def _print_internal(internal: Json, best_estimate: float) -> None:
+    horizon = f"{internal['horizon']} years" if internal["horizon"] else "the end"
+    names = {
+        "R1": f"R1: every year to {horizon}",
+        "R2": f"R2: at {horizon}",
+        "R3": "R3: every pension paid",
+        "trend": "  shared by all lives",
+        "diversifiable": "  diversifiable",
+        "one_year": "One year, re-based",
+    }
+    figures = [(label, internal[name]) for name, label in names.items()]
+    figures += [
+        (f"R3 for {_name(each['key'])}", each) for each in internal["allocation"] if each["key"]
+    ]
+    print_table(
+        f"Internal model at {internal['level']:.1%}: {internal['model']}, "
+        f"{internal['scenarios']:,} scenarios",
+        ["Above the best estimate", "Capital", "Standard error", "Share"],
+        (
+            [
+                label,
+                *(f"{each[n]:,.2f}" for n in ("capital", "standard_error")),
+                f"{each['capital'] / (best_estimate or 1):.1%}",
+            ]
+            for label, each in figures
+        ),
+    )
+    if found := internal["by_scenario"]:
+        rows = [*((each["name"], each) for each in found["alone"]), ("Mixed", found["mixed"])]
+        print_table(
+            "The book's value under each scenario",
+            ["Scenario", "Mean", "Standard deviation", "Quantile"],
+            (
+                [
+                    name,
+                    *(
+                        f"{each[n]['value']:,.0f}"
+                        for n in ("mean", "standard_deviation", "quantile")
+                    ),
+                ]
+                for name, each in rows
+            ),
+        )
 
 
 def print_table(

@@ -15,14 +15,18 @@ from monitor.dates import to_day
 from monitor.errors import InputError
 from monitor.readers.batch import Batch
 from monitor.readers.files import InputFile
+from monitor.results.notices import notices
+from monitor.results.quality import survey
 from monitor.results.reading import Json, Reading
 from monitor.results.signals import Restarts
-from monitor.results.status import status
+from monitor.results.status import status, valuation_inputs
 from monitor.runtimes.replay import Replay, replay
 from monitor.settings import Settings, load_settings
+from monitor.settings.capital import Internal
 from monitor.settings.inputs import Inputs
 from monitor.settings.root import Kafka
 from monitor.sheets.source import read_bytes
+from monitor.valuation.result import capital
 
 log = logging.getLogger(__name__)
 
@@ -101,11 +105,23 @@ def read(
     return replay_files(paths, load_settings(config), as_of, extracted, known_at, restarts).reading
 
 
+def capital_of(reading: Reading) -> Json:
+    if reading.as_of is None:
+        raise InputError("there is no day to value the book on; give --as-of")
+    _warn(notices(reading, survey(reading)))
+    settings = reading.settings
+    return capital(valuation_inputs(reading), settings, settings.capital.internal or Internal())
+
+
 def status_of(reading: Reading) -> Json:
     result = status(reading)
-    for notice in result["notices"]:
-        log.warning("note: %s", notice["message"])
+    _warn(result["notices"])
     return result
+
+
+def _warn(found: list[dict[str, str]]) -> None:
+    for notice in found:
+        log.warning("note: %s", notice["message"])
 
 
 def _restarts_in(path: Path) -> Restarts:

@@ -15,9 +15,10 @@ from monitor.demo import book
 from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, running, tansu_command
 from monitor.errors import ServiceError
 from monitor.readers.batch import Batch
-from monitor.results.reading import Json, cohort_name
+from monitor.results.reading import Json
 from monitor.runtimes.ingest import ingest
 from monitor.settings import Settings, load_settings
+from monitor.valuation.inputs import cohort_name
 
 _HEADER = (
     f"{'As of':<12}{'Deaths':>7}{'Expected':>10}{'Posterior':>11}{'CUSUM':>8}{'Shortfall':>14}"

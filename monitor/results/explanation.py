@@ -1,12 +1,18 @@
 """An alarm in figures and in plain words: what changed, since when, how sure, what it costs."""
 
+from dataclasses import replace
+
+import polars as pl
+
 from engine.inference.gamma_poisson import Gamma
 from monitor.dates import iso
-from monitor.results.capital import cost_of_level
 from monitor.results.in_force import InForce
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.signals import Signal, years_between_false_alarms
+from monitor.settings import Settings
 from monitor.settings.detectors import Detector
+from monitor.valuation.inputs import Inputs, cohort_name
+from monitor.valuation.standard import valued
 
 
 def level_since(found: Signal) -> float:
@@ -28,7 +34,7 @@ def explain(reading: Reading, book: InForce, cohort: CohortReading, detector: De
         .interval(credible)
     )
     years = years_between_false_alarms(detector, found)
-    cost = cost_of_level(reading, book, cohort.rows, level_since(found))
+    cost = _cost(book.inputs, reading.settings, cohort.key, level_since(found))
 
     who = " and ".join(f"{name} {value}" for name, value in cohort.key.items())
     unit = "released by deaths" if detector.by == "amounts" else "deaths"
@@ -44,7 +50,7 @@ def explain(reading: Reading, book: InForce, cohort: CohortReading, detector: De
         sentences.append(
             f"With no change, this detector would alarm here about once in {_roughly(years)} years."
         )
-    if len(book.annuities):
+    if book.inputs.lives:
         sentences.append(
             f"If it lasts, the best estimate {'rises' if cost >= 0 else 'falls'} "
             f"by {abs(cost):,.0f}."
@@ -56,6 +62,29 @@ def explain(reading: Reading, book: InForce, cohort: CohortReading, detector: De
         "cost": cost,
         "text": " ".join(sentences),
     }
+
+
+def _cost(inputs: Inputs, settings: Settings, key: dict[str, str], level: float) -> float:
+    """The rise in the best estimate if the cohort's mortality is `level` times the basis."""
+    seen = inputs.experience
+    touched = [n for n, group in enumerate(inputs.groups) if not key or key in group.keys]
+    points = inputs.points.filter(
+        pl.col("group").is_in(touched) | pl.col("second_group").is_in(touched)
+    )
+    by_cohort = {
+        name: each._replace(z=level if not key or name == cohort_name(key) else 1.0)
+        for name, each in seen.by_cohort.items()
+    }
+    seen = replace(
+        seen, by_cohort=by_cohort, otherwise=seen.otherwise._replace(z=1.0 if key else level)
+    )
+    before, after = (
+        valued(
+            replace(inputs, points=points, experience=seen), settings, adjusted=adjusted
+        ).best_estimate
+        for adjusted in (False, True)
+    )
+    return after - before
 
 
 def _roughly(years: float) -> str:

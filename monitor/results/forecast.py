@@ -19,7 +19,7 @@ def expected_next_year(reading: Reading, book: InForce) -> list[float]:
     """One figure for each cohort. A death goes to the age band in which it would happen."""
     by_row = np.zeros(len(reading.rows.table))
     cells = book.lives.cast(pl.Int64).to_numpy(order="c", writable=True)
-    _add_expected(by_row, cells, book.day + 1, reading.book.rates.tables, reading.rows)
+    _add_expected(by_row, cells, book.inputs.day + 1, reading.book.rates.tables, reading.rows)
     return [math.fsum(by_row[cohort.rows]) for cohort in reading.cohorts]
 
 

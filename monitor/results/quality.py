@@ -22,6 +22,7 @@ FINDINGS = {
     "missing_exit_dates": "Policies that have left with no date, counted as in force",
     "missing_amounts": "Lives with the default amount of 1, in a book of real amounts",
     "vanished_policies": "Policies that vanished from a full extract, ended with no death",
+    "unknown_first_lives": "Survivors' pensions with an unknown first life, valued as in payment",
     "unmatched_deaths": "Deaths with no policy, not counted",
     "deaths_outside_cover": "Deaths on a day when no policy was in force, not counted",
     "heaped_birth_dates": "Lives with a birth date that looks like a default",
@@ -66,7 +67,11 @@ def survey(reading: Reading) -> Quality:
         _born_and_died_together(nameless.join(deaths, "life", "anti")),
     ]
     unpriced = lives.filter(amount=1.0)
+    survivors = reading.book.holdings.where(pl.col("first_life").is_not_null())
     found = {
+        "unknown_first_lives": survivors.join(
+            lives, left_on="first_life", right_on="life", how="anti"
+        ),
         "missing_amounts": unpriced
         if len(lives.filter(pl.col("amount") > 10)) >= len(unpriced)
         else unpriced.clear(),

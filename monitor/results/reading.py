@@ -136,9 +136,3 @@ def _with_shared(settings: Settings, cohorts: list[CohortReading]) -> list[Cohor
         pooled[name] = pooled.get(name, Gamma(prior.alpha, prior.beta)).updated(*cohort.evidence)
     parts = zip(names, cohorts[1:], strict=True)
     return [cohorts[0], *(replace(c, posterior=pooled[n], shares=n) if n else c for n, c in parts)]
-
-
-def cohort_name(key: dict[str, str]) -> str:
-    """`sex=M,age_band=80-89`, or `all`. Distinct keys have distinct names."""
-    escapes = str.maketrans({"\\": "\\\\", ",": "\\,", "=": "\\="})
-    return ",".join(f"{name}={value.translate(escapes)}" for name, value in key.items()) or "all"

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from monitor.dates import iso
-from monitor.results.capital import capital
 from monitor.results.explanation import explain
 from monitor.results.forecast import expected_next_year, forecast
 from monitor.results.in_force import InForce, in_force
@@ -14,10 +13,24 @@ from monitor.results.quality import survey
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.scenarios import scenarios
 from monitor.settings.detectors import Detector
+from monitor.valuation.inputs import Inputs
+from monitor.valuation.result import capital
 
 
-def status(reading: Reading) -> Json:
-    book = in_force(reading)
+def valuation_inputs(reading: Reading) -> Inputs:
+    return _in_force(reading, scenarios(reading)).inputs
+
+
+def _in_force(reading: Reading, weighed: Json | None) -> InForce:
+    return in_force(
+        reading, [each["posterior"] for each in weighed["weights"]] if weighed else None
+    )
+
+
+def status(reading: Reading, *, simulate: bool = True) -> Json:
+    weighed = scenarios(reading)
+    book = _in_force(reading, weighed)
+    internal = reading.settings.capital.internal if simulate else None
     quality = survey(reading)
     stale = dict(stale_feeds(reading))
     return {
@@ -40,8 +53,10 @@ def status(reading: Reading) -> Json:
                 reading.cohorts, expected_next_year(reading, book), strict=True
             )
         ],
-        "scenarios": scenarios(reading),
-        "capital": None if reading.as_of is None else capital(reading, book),
+        "scenarios": weighed,
+        "capital": None
+        if reading.as_of is None
+        else capital(book.inputs, reading.settings, internal),
     }
 
 

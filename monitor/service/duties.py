@@ -7,20 +7,17 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 from monitor import dates
 from monitor.alarms.changes import called_for
 from monitor.alarms.record import summary
 from monitor.alarms.stale_feeds import FeedWatch
-from monitor.identity import stable_id
-from monitor.results.capital import capital
-from monitor.results.in_force import in_force
 from monitor.results.quality import survey
-from monitor.results.reading import Json, Reading
+from monitor.results.reading import Reading
 from monitor.results.scenarios import scenarios
 from monitor.service.entry import Entry
+from monitor.service.recalculation import due, recalculate
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
 
@@ -97,54 +94,33 @@ class Duties:
             await self._service.append(Entry(messages=messages))
 
     async def _recalculate(self) -> None:
-        judged, follows = self._judged, self._state.record.awaiting_capital
-        if judged is None or not (trigger := self._trigger(judged)):
+        judged, state = self._judged, self._state
+        owed = judged and due(state.record, judged.reading, judged.loads_seen != self._loads_valued)
+        if judged is None or owed is None:
             return
         try:
-            message = await asyncio.to_thread(_capital_message, judged.reading, trigger, follows)
+            messages = await asyncio.to_thread(
+                recalculate, state.store, state.record, judged.reading, owed
+            )
         except Exception:
             log.exception("capital could not be recalculated; the last result stands")
             self._service.capital_failures += 1
             await asyncio.sleep(_RETRY_CAPITAL_SECONDS)
             return
-        await self._service.append(Entry(messages=[message]))
-        self._loads_valued = judged.loads_seen
-
-    def _trigger(self, judged: _Judged) -> str | None:
-        record, settings = self._state.record, self._state.settings
-        if judged.reading.as_of is None:
-            return None
-        if record.awaiting_capital:
-            return "alarm"
-        if record.capital is None or record.capital["settings_fingerprint"] != settings.fingerprint:
-            return "start"
-        if judged.loads_seen != self._loads_valued:
-            return "load"
-        due = capital_age(record.capital) >= settings.service.capital_every_seconds
-        return "schedule" if due else None
+        # A worker that lost the lead meanwhile leaves the result to its successor.
+        if self._service.is_leader():
+            await self._service.append(Entry(messages=messages))
+            self._loads_valued = judged.loads_seen
 
     async def _publish(self) -> None:
         service, store = self._service, self._state.store
         while service.is_leader() and (
             messages := await service.in_writer(store.unpublished, _MESSAGES_AT_ONCE)
         ):
-            await service.publish([message for message in messages if message["kind"] != "file"])
+            await service.publish(
+                [message for message in messages if message["kind"] in (*ANNOUNCEMENTS, "rejected")]
+            )
             for message in messages:
                 if message["kind"] in ANNOUNCEMENTS:
                     log.info("%s", summary(message))
             await service.append(Entry(published=[message["id"] for message in messages]))
-
-
-def capital_age(message: Json) -> float:
-    return (datetime.now(UTC) - datetime.fromisoformat(message["computed_at"])).total_seconds()
-
-
-def _capital_message(reading: Reading, trigger: str, follows: list[str]) -> Json:
-    body = {
-        "trigger": trigger,
-        "follows": follows,
-        "settings_fingerprint": reading.settings.fingerprint,
-        **capital(reading, in_force(reading)),
-        "computed_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
-    }
-    return {"kind": "capital", "id": stable_id(body), **body}

@@ -27,7 +27,7 @@ class Service(ABC):
         self._writer = ThreadPoolExecutor(1, "writer")
         # A status values the whole book, so requests queue instead of taking every core.
         self._reporter = ThreadPoolExecutor(1, "status")
-        self._last_status: tuple[Reading, Json] | None = None
+        self._last_status: tuple[Reading, bool, Json] | None = None
 
     @abstractmethod
     async def run(self) -> None:
@@ -71,7 +71,7 @@ class Service(ABC):
     async def status(self, as_of: int | None) -> Json:
         behind = not await self.caught_up() or self.state.loads.announced(time.monotonic())
         loop = asyncio.get_running_loop()
-        result = await loop.run_in_executor(self._reporter, self._status, as_of)
+        result = await loop.run_in_executor(self._reporter, self._status, as_of, not behind)
         held = [
             {"code": "held_file", "message": f"{name} has not been taken in: {reason}."}
             for name, reason in self.held_files.items()
@@ -82,8 +82,9 @@ class Service(ABC):
         self._reporter.shutdown(cancel_futures=True)
         self._writer.shutdown(cancel_futures=True)
 
-    def _status(self, as_of: int | None) -> Json:
-        reading = self.state.read(as_of)
-        if self._last_status is None or self._last_status[0] is not reading:
-            self._last_status = reading, status(reading)
-        return self._last_status[1]
+    def _status(self, as_of: int | None, simulate: bool) -> Json:
+        """The internal model takes seconds, so it is not run on half a book."""
+        reading, last = self.state.read(as_of), self._last_status
+        if last is None or last[0] is not reading or last[1] != simulate:
+            last = self._last_status = reading, simulate, status(reading, simulate=simulate)
+        return last[2]

@@ -33,7 +33,7 @@ class State:
         self.settings = settings
         self.store = store
         self.positions = store.positions()
-        self.record = Record(store.messages(ANNOUNCEMENTS))
+        self.record = Record(store.messages([*ANNOUNCEMENTS, "capital_request"]))
         self.events_seen: Counter[str] = Counter()
         # Goes up whenever a reading could differ.
         self.version = 0

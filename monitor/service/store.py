@@ -81,6 +81,10 @@ class StoreReader:
         )
         return [{"sequence": sequence, **json.loads(body)} for sequence, body in rows]
 
+    def message(self, message_id: str) -> Json | None:
+        row = self._db.execute("SELECT body FROM messages WHERE id = ?", (message_id,)).fetchone()
+        return None if row is None else dict(json.loads(row[0]))
+
     def unpublished(self, limit: int) -> list[Json]:
         """Rejects last, so that a flood of them cannot hold up an alarm."""
         query = "SELECT body FROM messages WHERE NOT published ORDER BY kind = 'rejected', sequence"

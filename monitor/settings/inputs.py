@@ -48,6 +48,11 @@ class CensusColumns(Section):
     status: str | None = None
     annual_amount: str | None = None
     cause: str | None = None
+    escalation: str | None = None
+    payment_start_date: str | None = None
+    guarantee_end_date: str | None = None
+    contingent_on: str | None = None
+    survivor_share: str | None = None
 
 
 class Census(Section):

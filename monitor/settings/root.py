@@ -1,7 +1,6 @@
 """The settings as a whole, and the sections that need no file of their own."""
 
 import tomllib
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -10,26 +9,21 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import (
     AfterValidator,
     Field,
-    TypeAdapter,
     ValidationError,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from engine.arrays import Floats
-from engine.capital.discount import flat
-from engine.capital.regimes import REGIMES
-from monitor.bases.curves import read_curve
 from monitor.errors import InputError
 from monitor.events import describe
 from monitor.identity import stable_id
 from monitor.settings.allowances import Dispersion, Period, Seasons, Training
 from monitor.settings.basis import Basis
 from monitor.settings.beliefs import Prior, Scenarios
+from monitor.settings.capital import Capital
 from monitor.settings.detectors import Detector
 from monitor.settings.inputs import Inputs
-from monitor.settings.section import Day, Positive, Section, folder_of, short_for
+from monitor.settings.section import Day, Positive, Section
 from monitor.sheets.source import decode, read_bytes
 
 _PERSONAL = {"policy_id", "life_id", "birth_date"}
@@ -83,59 +77,9 @@ class Quality(Section):
     identifiers: list[str] | None = None
 
 
-class _Curve(Section):
-    file: str
-    sheet: str | None = None
-    column: str | None = None
-
-
-_CURVE: TypeAdapter[_Curve] = TypeAdapter(Annotated[_Curve, short_for("file")])
-
-
-@dataclass(frozen=True)
-class Curve:
-    name: str
-    discount: Floats
-
-
-class Capital(Section):
-    interest: float = Field(0.03, ge=-0.1, le=0.5)
-    payments: Literal["annual_arrears", "annual_advance"] = "annual_arrears"
-    regime: str = "solvency2"
-    curve: Curve | None = Field(None, exclude=True)
-
-    @field_validator("curve", mode="plain")
-    @classmethod
-    def _load(cls, value: object, info: ValidationInfo) -> Curve:
-        curve = _CURVE.validate_python(value)
-        try:
-            discount = read_curve(folder_of(info) / curve.file, curve.sheet, curve.column)
-        except InputError as error:
-            raise ValueError(str(error)) from error
-        return Curve(
-            " ".join(filter(None, [Path(curve.file).name, curve.sheet, curve.column])), discount
-        )
-
-    @model_validator(mode="after")
-    def _one_kind_of_interest(self) -> Self:
-        if self.curve and "interest" in self.model_fields_set:
-            raise ValueError("give either interest or curve, not both")
-        return self
-
-    @property
-    def discount(self) -> Floats:
-        return self.curve.discount if self.curve else flat(self.interest)
-
-    @field_validator("regime")
-    @classmethod
-    def _known(cls, regime: str) -> str:
-        if regime not in REGIMES:
-            raise ValueError(f"should be one of {', '.join(REGIMES)}")
-        return regime
-
-
 class Service(Section):
-    capital_every_seconds: float = Field(3600.0, ge=1)
+    capital_every_seconds: float = Field(86_400.0, ge=1)
+    material_change: Positive = 0.01
     trickle_events_per_second: Positive = 50.0
 
 

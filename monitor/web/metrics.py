@@ -10,9 +10,10 @@ from prometheus_client.registry import Collector
 from monitor.alarms.record import OPEN, Record
 from monitor.dates import parse_date, to_day
 from monitor.events import TYPES
-from monitor.results.reading import CohortReading, Json, Reading, cohort_name
-from monitor.service.duties import capital_age
+from monitor.results.reading import CohortReading, Json, Reading
+from monitor.service.recalculation import capital_age
 from monitor.service.service import Service
+from monitor.valuation.inputs import cohort_name
 
 _SECONDS_A_DAY = 86_400
 
@@ -162,6 +163,10 @@ def _capital(message: Json) -> Iterator[Metric]:
         yield _gauge(
             f"capital_{name}", text, ["basis"], (([n], value(b)) for n, b in bases.items())
         )
+    if internal := message.get("internal"):
+        for field, name in {"capital": "internal", "standard_error": "internal_error"}.items():
+            rules = (([rule], internal[rule][field]) for rule in ("R1", "R2", "R3", "one_year"))
+            yield _gauge(f"capital_{name}", f"The internal model's {field}", ["rule"], rules)
     yield _single("capital_age_seconds", "Time since the last result", capital_age(message))
     valued = to_day(parse_date(message["as_of"])) * _SECONDS_A_DAY
     yield _single("capital_as_of_timestamp_seconds", "The day that it values", valued)

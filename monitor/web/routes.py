@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+import uuid
 from collections.abc import Iterable
 
 from aiohttp import web
@@ -18,6 +19,7 @@ from monitor.limits import LARGEST_BODY
 from monitor.readers.json_lines import read_json
 from monitor.results.reading import Json
 from monitor.service.entry import Entry
+from monitor.service.recalculation import rerun
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
 from monitor.web.metrics import registry_for
@@ -33,6 +35,8 @@ def application(service: Service) -> web.Application:
         [
             web.post("/v1/events", routes.events),
             web.post(f"/v1/alarms/{{alarm_id}}/{{action:{'|'.join(DECISIONS)}}}", routes.decide),
+            web.post("/v1/capital", routes.request_capital),
+            web.get("/v1/capital/{id}/rerun", routes.rerun),
             web.get("/v1/status", routes.status),
             web.get("/v1/messages", routes.messages),
             web.get("/metrics", routes.metrics),
@@ -108,6 +112,17 @@ class _Routes:
         )
         await service.append(Entry(messages=[message]))
         return web.json_response(message)
+
+    async def request_capital(self, request: web.Request) -> web.Response:
+        message = {"kind": "capital_request", "id": uuid.uuid4().hex}
+        await self._service.append(Entry(messages=[message]))
+        return web.json_response({"id": message["id"]}, status=202)
+
+    async def rerun(self, request: web.Request) -> web.Response:
+        state = self._service.state
+        return web.json_response(
+            await asyncio.to_thread(rerun, state.store, state.settings, request.match_info["id"])
+        )
 
     async def status(self, request: web.Request) -> web.Response:
         _only(request, ["as_of"])

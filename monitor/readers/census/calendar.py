@@ -7,7 +7,8 @@ from monitor.errors import Undecided
 from monitor.settings.inputs import Inputs
 from monitor.sheets.days import DateReader, without_time
 
-DATES = ["start_date", "end_date", "date_of_death", "birth_date"]
+TERM_DATES = ["payment_start_date", "guarantee_end_date"]
+DATES = ["start_date", "end_date", "date_of_death", "birth_date", *TERM_DATES]
 # What databases and spreadsheets put for "has not happened".
 _NEVER = r"^(0+|0+[-/.]0+[-/.]0+|0001-01-01|1753-01-01|99999999|9999-99-99)$"
 _NEVER_YMD = [18991230, 18991231, 19000101]
@@ -42,7 +43,7 @@ def read_dates(
         .replace_strict(packed, default=None, return_dtype=pl.Int64)
         .name.suffix("_ymd")
     )
-    for name in ("end_date", "date_of_death"):
+    for name in ("end_date", "date_of_death", *TERM_DATES):
         ymd = pl.col(f"{name}_ymd")
         never = (ymd.is_in(_NEVER_YMD) | (ymd >= 29990000)).fill_null(False)
         text = text.with_columns(pl.when(~never).then(pl.col(name, f"{name}_ymd")))
@@ -74,7 +75,7 @@ def _with_centuries(
     started = pl.col("start_date_ymd") // 10_000
     short_birth = pl.col("birth_date_ymd") < 1_000_000
     text = text.with_columns(
-        _up_to("end_date_ymd", started + 99),
+        *(_up_to(f"{name}_ymd", started + 99) for name in ("end_date", *TERM_DATES)),
         _up_to("birth_date_ymd", started if born_from is None else pl.lit(born_from + 99)),
         short_birth=short_birth,
     )

@@ -5,9 +5,9 @@ import polars as pl
 from monitor import facts
 from monitor.dates import EARLIEST, MICROSECONDS_A_DAY, to_day
 from monitor.errors import Undecided
-from monitor.events import ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID
+from monitor.events import HIGHEST_ESCALATION, ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID
 from monitor.readers.census import codes
-from monitor.readers.census.calendar import DATES, birth_from_age, read_dates
+from monitor.readers.census.calendar import DATES, TERM_DATES, birth_from_age, read_dates
 from monitor.readers.census.layout import Layout
 from monitor.readers.headings import quoted
 from monitor.readers.rows import attribute_texts, content_ids, first_broken
@@ -18,8 +18,24 @@ from monitor.sheets.words import NULL_WORDS
 
 _FIELDS = list(CensusColumns.model_fields)
 _IDS = ["policy_id", "life_id"]
+_NUMBERS = {
+    "annual_amount": "amount",
+    "entry_age": "age",
+    "escalation": "rise",
+    "survivor_share": "share",
+}
 _NEVER_A_VALUE = ["", "null", "\\n", "#n/a", "n/a", "nan"]
-_CONTENT = [*_IDS, *(f"{name}_day" for name in DATES), "sex_code", "amount", "attributes", "cause"]
+_CONTENT = [
+    *_IDS,
+    *(f"{name}_day" for name in DATES),
+    "sex_code",
+    "amount",
+    "attributes",
+    "cause",
+    "rise",
+    "contingent_on",
+    "share",
+]
 
 
 class Conversion:
@@ -67,10 +83,18 @@ class Conversion:
             table,
             type=pl.lit("policy"),
             sex=pl.col("sex_code"),
+            escalation=pl.col("rise"),
+            survivor_share=pl.col("share"),
             annual_amount=pl.col("amount").fill_null(1.0),
             **shared,
-            **{name: pl.col(name) for name in ("policy_id", "attributes", "listed")},
-            **{name: pl.col(f"{name}_day") for name in ("birth_date", "start_date", "end_date")},
+            **{
+                name: pl.col(name)
+                for name in ("policy_id", "attributes", "listed", "contingent_on")
+            },
+            **{
+                name: pl.col(f"{name}_day")
+                for name in ("birth_date", "start_date", "end_date", *TERM_DATES)
+            },
         )
         return pl.concat([policies, deaths])
 
@@ -106,9 +130,9 @@ class Conversion:
 
     def _with_numbers(self, table: pl.DataFrame) -> pl.DataFrame:
         decimal = self._inputs.files.decimal or (None if self._whole_file else ".")
-        for field, name in (("annual_amount", "amount"), ("entry_age", "age")):
+        for field, name in _NUMBERS.items():
             read = read_numbers(
-                table[field], decimal, prefer_point=self._point_is_decimal or name == "age"
+                table[field], decimal, prefer_point=self._point_is_decimal or name != "amount"
             )
             if read.undecided.any():
                 line = table["line"].filter(read.undecided)[0]
@@ -183,14 +207,12 @@ class Conversion:
             rules[f"{name}: has been rounded by a spreadsheet"] = text.str.contains(
                 r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
             )
-        for name, day in zip(
-            DATES,
-            ["start_date_day", "exit_day", "date_of_death_day", "birth_date_day"],
-            strict=True,
-        ):
+        for name in DATES:
+            day = "exit_day" if name == "end_date" else f"{name}_day"
             unread = pl.col(name).is_not_null() & pl.col(day).is_null()
             rules[f"{name}: is not a clear date from {EARLIEST.year} on"] = unread
         start, state = pl.col("start_date_day"), pl.col("state")
+        first_life = pl.col("contingent_on")
         amount_in_range = pl.col("amount").is_between(0, LARGEST_AMOUNT).fill_null(False)
         birth_known = (pl.col("birth_date_day") >= to_day(EARLIEST)).fill_null(False)
         return rules | {
@@ -210,4 +232,19 @@ class Conversion:
             ),
             "start_date: is before birth_date": start < pl.col("birth_date_day"),
             "end_date: is before start_date": pl.col("end_date_day") < start,
+            "escalation: should be a yearly rate, such as 0.03 or 3%": (
+                pl.col("escalation").is_not_null()
+                & ~(pl.col("rise").abs() <= HIGHEST_ESCALATION).fill_null(False)
+            ),
+            "survivor_share: should be from 0 to 1, and needs contingent_on": (
+                pl.col("survivor_share").is_not_null()
+                & ~(pl.col("share").is_between(0, 1) & first_life.is_not_null()).fill_null(False)
+            ),
+            "contingent_on: should be the id of another life": (
+                (first_life == pl.col("life_id"))
+                | (first_life.str.len_chars() > LONGEST_ID)
+                | ~first_life.str.contains(ID_PATTERN)
+            ),
+            "guarantee_end_date: does not go with contingent_on": first_life.is_not_null()
+            & pl.col("guarantee_end_date").is_not_null(),
         }

@@ -50,6 +50,11 @@ _NAMES: Names = {
         "amount pension annuity pensionamount annuityamount",
     ],
     "cause": ["cause causeofdeath deathcause icd10"],
+    "escalation": ["escalation escalationrate"],
+    "payment_start_date": ["paymentstartdate vestingdate"],
+    "guarantee_end_date": ["guaranteeenddate guaranteeend guaranteeduntil"],
+    "contingent_on": ["contingenton"],
+    "survivor_share": ["survivorshare"],
 }
 _OF_A_DEATH = {"policy_id", "life_id", "date_of_death", "cause"}
 _MAYBE_DEATH_DATE = re.compile(

@@ -45,7 +45,8 @@ def test_on_a_terminal_progress_shows_and_json_stays_clean(inputs):
         with suppress(OSError), os.fdopen(ours, "rb", buffering=0) as terminal:
             while chunk := terminal.read(4096):
                 screen += chunk
-        assert json.load(child.stdout) == status_of(BOOK)["capital"]
+        found = json.load(child.stdout)
+    assert found.pop("internal")["R1"]["capital"] > 0 and found == status_of(BOOK)["capital"]
     assert b"Reading" in screen and b"100%" in screen
 
 

@@ -89,6 +89,12 @@ def test_unreported_deaths_are_estimated_and_come_off_the_capital(book):
     )
 
 
+def test_the_cautious_rule_takes_no_credit_in_capital(book):
+    cautious, naive = (at(book, to_day(date(2020, 9, 1)), delay) for delay in ("estimated", "none"))
+    assert cautious["reporting"]["unreported_deaths"] > 100
+    assert cautious["capital"]["best_estimate"] == naive["capital"]["best_estimate"]
+
+
 def test_backfilled_history_does_not_distort_the_delay(book):
     switched_on = to_day(date(2021, 9, 1)) * MICROSECONDS_A_DAY
     result = at(book.with_columns(pl.col("recorded_at").clip(lower_bound=switched_on)))

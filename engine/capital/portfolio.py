@@ -1,0 +1,55 @@
+"""A book of annuities, as the standard formula and the internal model both take it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats, Ints, kernel
+from engine.capital.payments import YEARS
+
+# Whose survival an annuity hangs on. A survivor's pension is one on the survivor, less one on both.
+ON_FIRST, ON_SECOND, ON_BOTH = range(3)
+NOBODY = -1
+_SHORTEST_RUN_OFF = 30
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    # The kinds of life: rates by age, and each kind's row of them and exact age.
+    q: Floats
+    table: Ints
+    age: Floats
+    # The kinds of terms, from payment_weights.
+    weights: Floats
+
+    # One entry for each annuity. Those of one life or couple are a unit, and lie together.
+    unit: Ints
+    first: Ints
+    second: Ints  # NOBODY for a single life
+    on: Ints
+    terms: Ints
+    amount: Floats
+    # An entry may stand for `count` like lives, each a unit of its own, with these squared amounts.
+    count: Ints
+    squares: Floats
+
+    def yearly_survival(self, factor: float = 1.0) -> Floats:
+        """For each kind of life and each year from now, with every q times `factor`."""
+        with np.errstate(divide="ignore"):
+            logs = np.log1p(-np.minimum(self.q * factor, 1.0))
+        return _yearly(logs, self.table, self.age)
+
+
+@kernel
+def _yearly(logs: Floats, table: Ints, age: Floats) -> Floats:
+    """The force is constant within each year of age. Ages past the last column take its rate."""
+    survival, last = np.zeros((len(age), YEARS)), logs.shape[1] - 1
+    for life in range(len(age)):
+        whole, part = int(age[life]), age[life] % 1
+        for year in range(max(YEARS - whole, _SHORTEST_RUN_OFF)):
+            log = (1 - part) * logs[table[life], min(whole + year, last)]
+            if part:
+                log += part * logs[table[life], min(whole + year + 1, last)]
+            survival[life, year] = math.exp(log)
+    return survival

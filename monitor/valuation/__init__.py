@@ -1,0 +1,1 @@
+"""Valuing the book from a small record of it, which can be stored and valued again."""
