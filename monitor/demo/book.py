@@ -91,9 +91,9 @@ def simulate(settings: Settings, lives: int = LIVES, seed: int = 1) -> pl.DataFr
     return pl.concat([policies, deaths])
 
 
-def quarters(book: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """What the admin system sends each quarter."""
+def half_years(book: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """What the admin system sends every six months."""
     recorded = pl.col("recorded_at").cast(pl.Datetime("us"))
     dated = book.filter(recorded.dt.year() <= LAST_YEAR)
-    for _, sent in dated.group_by(recorded.dt.truncate("1q").alias("quarter"), maintain_order=True):
+    for _, sent in dated.group_by(recorded.dt.truncate("6mo").alias("half"), maintain_order=True):
         yield sent

@@ -74,13 +74,13 @@ def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
         f"\n{book.LIVES:,} simulated annuitants die as the table says, until on {book.FALL_FROM}\n"
         f"mortality in {cohort_name(book.FALLING)} falls to {book.FALL_TO:.0%}. "
         "The monitor is not told.\n\n"
-        "Below is that cohort, by quarter. It alarms when its CUSUM reaches "
+        "Below is that cohort, by half-year. It alarms when its CUSUM reaches "
         f"{settings.detectors[0].fixed_threshold:.2f}.\n"
         "Shortfall is the whole book's value on experience, less its value on the table.\n\n"
         f"{_HEADER}"
     )
     heard: list[Json] = []
-    for sent in book.quarters(book.simulate(settings)):
+    for sent in book.half_years(book.simulate(settings)):
         ingest(target, [Batch(sent)], settings.kafka)
         as_of = iso(sent["recorded_at"][-1] // MICROSECONDS_A_DAY)
         known = len(heard)

@@ -70,21 +70,19 @@ def rejects_of(sheet: Sheet, header: Row, rows: pl.DataFrame) -> list[Reject]:
     return rejects
 
 
-def attribute_texts(columns: pl.DataFrame) -> pl.Expr:
-    if not columns.width:
+def attribute_texts(rows: pl.DataFrame, columns: Mapping[str, pl.Expr]) -> pl.Expr:
+    if not columns:
         return pl.lit(None, pl.String)
-    distinct = columns.unique()
-    texts = pl.Series(
-        [*map(facts.attributes_text, distinct.iter_rows(named=True))], dtype=pl.String
+    # By number, since polars would take a heading such as * for a pattern.
+    values = rows.select(column.alias(str(n)) for n, column in enumerate(columns.values()))
+    distinct = values.unique()
+    texts = [
+        facts.attributes_text(dict(zip(columns, row, strict=True))) for row in distinct.iter_rows()
+    ]
+    spelt = distinct.with_columns(text=pl.Series(texts, dtype=pl.String))
+    return pl.lit(
+        values.join(spelt, values.columns, nulls_equal=True, maintain_order="left")["text"]
     )
-    # No heading can hold a NUL.
-    spelt = columns.join(
-        distinct.with_columns(texts.alias("\0")),
-        columns.columns,
-        nulls_equal=True,
-        maintain_order="left",
-    )
-    return pl.lit(spelt["\0"])
 
 
 def content_ids(rows: pl.DataFrame, columns: Iterable[str]) -> pl.Series:

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from monitor.errors import InputError
+from monitor.errors import InputError, Undecided
 from monitor.events import describe
 from monitor.identity import stable_id
 from monitor.settings.allowances import Dispersion, Period, Seasons, Training
@@ -150,6 +150,8 @@ class Settings(Inputs):
 def load_settings(path: Path) -> Settings:
     try:
         values = tomllib.loads(decode(read_bytes(path), str(path)))
+    except Undecided as error:
+        raise InputError(f"{path} is in an unclear encoding; save it as UTF-8") from error
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
     return parse_settings(values, path)

@@ -39,10 +39,13 @@ def parquet_sheet(content: bytes, name: str) -> Sheet:
         scan = pl.scan_parquet(io.BytesIO(content))
         schema = scan.collect_schema()
         _check_shape(name, scan.select(pl.len()).collect().item(), len(schema))
-        table = scan.select(_as_text(n, kind) for n, kind in enumerate(schema.dtypes())).collect()
+        # By number, since polars would take a name such as * for a pattern.
+        table = scan.collect()
+        table.columns = [str(n) for n in range(table.width)]
+        table = table.select(_as_text(n, kind) for n, kind in enumerate(schema.dtypes()))
     except pl.exceptions.PolarsError as error:
         raise InputError(f"{name} is damaged or cut short: {error}") from error
-    header = pl.DataFrame([table.columns], schema=table.schema, orient="row")
+    header = pl.DataFrame([schema.names()], schema=table.schema, orient="row")
     return Sheet(name, _rows(pl.concat([header, table])))
 
 

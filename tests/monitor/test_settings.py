@@ -73,6 +73,12 @@ def test_paths_are_relative_to_the_file_and_the_fingerprint_follows_the_rates(tm
     assert settings_with("[prior]\nalpha = 50").fingerprint != by_id
 
 
+def test_settings_in_an_unclear_encoding_ask_for_utf_8(tmp_path):
+    (tmp_path / "monitor.toml").write_bytes(f"# 北京市企业年金基金{BASE}".encode("gbk"))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_settings(tmp_path / "monitor.toml")
+
+
 def test_omega_gives_the_solved_threshold():
     (detector,) = settings_with(DETECTOR + "rho = 0.85\nomega = 1000").detectors
     assert detector.fixed_threshold == pytest.approx(2.737710, abs=1e-6)

@@ -119,14 +119,14 @@ class Conversion:
             *(used if self._whole_file else []),
             *self._nulls[len(NULL_WORDS) :],
         ]
-        attributes = rows.select(
-            text(n, blank).alias(name) for name, n in self._layout.attributes.items()
-        )
+        attributes = {name: text(n, blank) for name, n in self._layout.attributes.items()}
         life = [pl.col("life_id"), pl.col("policy_id")]
         if self._layout.life_key:
             parts = (text(n, self._nulls).str.to_uppercase() for n in self._layout.life_key)
             life.insert(0, pl.concat_str(parts, separator="|").str.replace_all(r"\s", ""))
-        return table.with_columns(attributes=attribute_texts(attributes), life_id=pl.coalesce(life))
+        return table.with_columns(
+            attributes=attribute_texts(rows, attributes), life_id=pl.coalesce(life)
+        )
 
     def _with_numbers(self, table: pl.DataFrame) -> pl.DataFrame:
         decimal = self._inputs.files.decimal or (None if self._whole_file else ".")

@@ -72,21 +72,22 @@ def _frame(rows: pl.DataFrame, attributes: pl.Expr, **fields: pl.Expr) -> pl.Dat
 def _long(sheet: Sheet, header: Row, columns: dict[str, int], title: str) -> Long:
     keys = [n for field, n in columns.items() if field not in ("deaths", "exposure")]
     rows = body_of(sheet, header, keys)
-    others = rows.select(
-        cell(n).alias(name)
-        for n, name in enumerate(header.cells)
-        if n not in columns.values() and name not in ("", WHERE, REASON, *header.cells[:n])
-    )
+
+    def is_text(index: int) -> bool:
+        texts = rows.select(cell(index)).to_series()
+        return all(read_numbers(texts, mark).values.count() * 2 < len(rows) for mark in ".,")
+
     # Other numbers are rates and the like, which must not split the cells.
-    described = others.select(
-        column.name
-        for column in others
-        if read_numbers(column, ".").values.count() * 2 < len(rows)
-        and read_numbers(column, ",").values.count() * 2 < len(rows)
-    )
+    described = {
+        name: cell(n)
+        for n, name in enumerate(header.cells)
+        if n not in columns.values() and name not in ("", WHERE, REASON) and is_text(n)
+    }
     fields = {field: cell(n) for field, n in columns.items()}
     caption = header.cells[columns["exposure"]] if "exposure" in columns else ""
-    return Long(header, _frame(rows, attribute_texts(described), **fields), f"{title} {caption}")
+    return Long(
+        header, _frame(rows, attribute_texts(rows, described), **fields), f"{title} {caption}"
+    )
 
 
 def _population(name: pl.Expr) -> pl.Expr:
