@@ -78,7 +78,10 @@ class Service(Child):
 class Broker(Child):
     def __init__(self, kind, folder, port):
         self.address = f"127.0.0.1:{port}"
-        noida = [str(Path(sysconfig.get_path("scripts"), "noida-db")), "start", "--only", "kafka"]
+        # The binary itself: stopping its launcher would leave it running.
+        binary = Path(sysconfig.get_path("platlib"), "noida_db", "noida-db")
+        binary.chmod(0o755)
+        noida = [str(binary), "start", "--only", "kafka"]
         noida += [
             "--host",
             "127.0.0.1",
