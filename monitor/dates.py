@@ -4,6 +4,7 @@ import re
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
+DAYS_A_YEAR = 365.25
 MICROSECONDS_A_DAY = 86_400_000_000
 EARLIEST = date(1800, 1, 1)
 # The ledger holds every day up to the as-of date, so that date needs a bound.

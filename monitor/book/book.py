@@ -27,18 +27,7 @@ class Contribution:
     # These two are left empty unless the settings have a use for them.
     spells: pl.DataFrame
     reports: pl.DataFrame
-
-    def counts(self) -> Counter[str]:
-        policies = self.lives.policies
-        counts = Counter(dict(self.findings.group_by("finding").agg(pl.sum("count")).iter_rows()))
-        dead = policies.filter(pl.col("death") < FOR_EVER)["life"].n_unique()
-        counts.update(
-            lives=policies["life"].n_unique(),
-            policies=len(policies),
-            deaths=dead + counts["unmatched_deaths"],
-            cells=len(self.cells),
-        )
-        return counts
+    counts: Counter[str]
 
 
 @dataclass(frozen=True)
@@ -83,7 +72,7 @@ class Book:
                 self.cells = self.cells.posted(part.cells, sign)
                 self.spells = self.spells.posted(part.spells, sign)
                 self.reports = self.reports.posted(part.reports, sign)
-                self.counts.update({name: sign * count for name, count in part.counts().items()})
+                self.counts.update({name: sign * count for name, count in part.counts.items()})
 
     def note_rejects(self, about_dates: Iterable[bool]) -> None:
         for is_date in about_dates:
@@ -96,6 +85,18 @@ class Book:
         spells = lives.spells.select("sex", "birth_date", "first", "last", "died")
         estimating = self.settings.reporting.delay == "estimated"
         reports = death_reports(facts, lives, self.grouping) if estimating else pl.DataFrame()
-        return Contribution(
-            lives, cells, findings, spells if self.settings.scenarios else spells.clear(), reports
-        )
+        spells = spells if self.settings.scenarios else spells.clear()
+        counts = _counts(lives.policies, cells, findings)
+        return Contribution(lives, cells, findings, spells, reports, counts)
+
+
+def _counts(policies: pl.DataFrame, cells: pl.DataFrame, findings: pl.DataFrame) -> Counter[str]:
+    counts = Counter(dict(findings.group_by("finding").agg(pl.sum("count")).iter_rows()))
+    dead = policies.filter(pl.col("death") < FOR_EVER)["life"].n_unique()
+    counts.update(
+        lives=policies["life"].n_unique(),
+        policies=len(policies),
+        deaths=dead + counts["unmatched_deaths"],
+        cells=len(cells),
+    )
+    return counts

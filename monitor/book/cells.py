@@ -9,6 +9,7 @@ from engine.arrays import Floats, Ints, kernel
 from monitor.book.birthdays import new_year, year_of
 from monitor.book.grouping import SEXES, Grouping
 from monitor.book.rates import Rates, Tables, force_at
+from monitor.dates import DAYS_A_YEAR
 
 _TRAITS = ["sex", "age_from", "age_to", "year", "attributes"]
 _PLACED = {"cohort": pl.Int64, "table": pl.Int64, "multiplier": pl.Float64}
@@ -33,7 +34,7 @@ def assemble_cells(
         .join(exposures, "life_id")
     )
     # Those who die are exposed for half the period on average, not all of it.
-    years = (pl.col("period_end") - pl.col("period_start") + 1) / 365.25
+    years = (pl.col("period_end") - pl.col("period_start") + 1) / DAYS_A_YEAR
     unlived = pl.col("deaths") * 0.5 * pl.when(years < 0.99).then(years).otherwise(1.0)
     initial = pl.col("exposure_type") == "initial"
     cells = cells.with_columns(

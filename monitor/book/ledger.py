@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from engine.arrays import Floats, Ints, kernel
 from engine.tables.life_table import AGES
 from monitor.book.birthdays import age_on
-from monitor.book.rates import AGE_FLAGS, DAYS_A_YEAR, Rows, Tables, force_from, row_at
+from monitor.book.rates import AGE_FLAGS, Rows, Tables, force_from, row_at
+from monitor.dates import DAYS_A_YEAR
 
 Words = NDArray[np.uint64]
 

@@ -12,7 +12,6 @@ from monitor.book.birthdays import age_on, birthday, new_year, year_of
 from monitor.book.grouping import Grouping
 from monitor.settings.basis import Basis
 
-DAYS_A_YEAR = 365.25
 OLDEST_PLAUSIBLE_AGE = 110
 AGE_FLAGS = ["lives_outside_table", "lives_of_implausible_age"]
 # Improvement run backwards can take q to 1, whose force is infinite.

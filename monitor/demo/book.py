@@ -9,8 +9,7 @@ import polars as pl
 from engine.tables.life_table import AGES
 from monitor import facts
 from monitor.book.grouping import SEXES
-from monitor.book.rates import DAYS_A_YEAR
-from monitor.dates import MICROSECONDS_A_DAY, to_day
+from monitor.dates import DAYS_A_YEAR, MICROSECONDS_A_DAY, to_day
 from monitor.settings import Settings
 
 LIVES = 60_000

@@ -9,8 +9,8 @@ from engine.detection.run_length import solve_threshold
 from engine.inference.change_point import find_change
 from engine.tables.life_table import AGES
 from monitor.book.grouping import SEXES
-from monitor.book.rates import DAYS_A_YEAR, Rates, force_at
-from monitor.dates import iso
+from monitor.book.rates import Rates, force_at
+from monitor.dates import DAYS_A_YEAR, iso
 from monitor.errors import InputError
 from monitor.results.reading import Json, Reading
 from monitor.settings import Settings

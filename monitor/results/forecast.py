@@ -8,7 +8,8 @@ import polars as pl
 from engine.arrays import Floats, Ints, kernel
 from engine.inference.beta_binomial import Beta
 from monitor.book.birthdays import age_on
-from monitor.book.rates import DAYS_A_YEAR, Rows, Tables, force_from, row_at
+from monitor.book.rates import Rows, Tables, force_from, row_at
+from monitor.dates import DAYS_A_YEAR
 from monitor.results.in_force import InForce
 from monitor.results.reading import CohortReading, Json, Reading
 

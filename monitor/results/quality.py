@@ -8,7 +8,7 @@ import polars as pl
 
 from monitor.book.lives import FOR_EVER
 from monitor.book.rates import OLDEST_PLAUSIBLE_AGE
-from monitor.dates import to_day
+from monitor.dates import DAYS_A_YEAR, to_day
 from monitor.results.diagnostics import years_short_of_deaths
 from monitor.results.reading import Reading
 
@@ -84,7 +84,7 @@ def survey(reading: Reading) -> Quality:
     counts["years_short_of_deaths"] = len(years)
     last_seen = pl.min_horizontal("death", "end", pl.lit(reading.as_of or 0))
     found["lives_of_implausible_age"] = lives.filter(
-        last_seen - pl.col("birth_date") > (OLDEST_PLAUSIBLE_AGE + 1) * 365.25
+        last_seen - pl.col("birth_date") > (OLDEST_PLAUSIBLE_AGE + 1) * DAYS_A_YEAR
     )
     return Quality(
         {name: counts.get(name, 0) for name in FINDINGS},
@@ -110,7 +110,7 @@ def _heaped(lives: pl.DataFrame, column: str) -> tuple[pl.DataFrame, str]:
     """Days of the year that are far commoner than chance allows, and well-known defaults."""
     day = pl.col(column).cast(pl.Date).dt
     lives = lives.with_columns(month=day.month(), day=day.day())
-    usual = len(lives) / 365.25
+    usual = len(lives) / DAYS_A_YEAR
     heaps = (
         lives.group_by("month", "day").len().filter(pl.col("len") > 3 * usual + 6 * usual**0.5 + 5)
     )

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from engine.inference.gamma_poisson import Gamma
-from monitor.book.rates import DAYS_A_YEAR, Rows
-from monitor.dates import LATEST_AS_OF, iso, to_date, to_day
+from monitor.book.rates import Rows
+from monitor.dates import DAYS_A_YEAR, LATEST_AS_OF, iso, to_date, to_day
 from monitor.errors import InputError
 from monitor.results.late_reports import LateReports, late_reports
-from monitor.results.series import Series, all_series, daily_size
+from monitor.results.series import Series, all_series, daily_size, remembered
 from monitor.results.signals import Restarts, Signal, Watch, cohort_id, signal
 from monitor.results.snapshot import Snapshot
 from monitor.settings import Settings
@@ -105,9 +105,7 @@ def evaluate(book: Snapshot, restarts: Restarts) -> Reading:
 
 def _read(settings: Settings, series: Series, watch: Watch, restarts: Restarts) -> CohortReading:
     seen, days = series.seen, len(series.full)
-    weight = 1 / series.dispersion
-    if half_life := settings.prior.half_life_years:
-        weight = weight * 0.5 ** (np.arange(days)[::-1] / (half_life * DAYS_A_YEAR))
+    weight = 1 / series.dispersion * remembered(settings, days)
     evidence = float((seen.deaths * weight).sum()), float((seen.expected * weight).sum())
     deaths, own = float(seen.deaths.sum()), restarts.get(cohort_id(series.key), ())
     return CohortReading(

@@ -12,10 +12,10 @@ from engine.tables.life_table import AGES
 from monitor.book.birthdays import age_on, birthday, new_year, year_of
 from monitor.book.cells import mean_forces
 from monitor.book.grouping import SEXES
-from monitor.book.rates import DAYS_A_YEAR, Rates
-from monitor.dates import to_day
+from monitor.book.rates import Rates
+from monitor.dates import DAYS_A_YEAR, to_day
 from monitor.results.reading import Json, Reading
-from monitor.results.series import included
+from monitor.results.series import included, remembered
 
 
 def scenarios(reading: Reading) -> Json | None:
@@ -59,8 +59,7 @@ def _experience(reading: Reading) -> tuple[Ints, Floats, Floats]:
     whole, start = reading.cohorts[0].series, to_day(reading.settings.start)
     days = reading.book.days[reading.book.start :]
     trust = included(reading.settings, days) / whole.dispersion
-    if half_life := reading.settings.prior.half_life_years:
-        trust *= 0.5 ** ((days[-1] - days) / (half_life * DAYS_A_YEAR))
+    trust *= remembered(reading.settings, len(days))
     exposed = trust * whole.completeness * whole.normal.seasons.factors(days) / DAYS_A_YEAR
     spells = reading.book.spells.each().sort(pl.all()).cast(pl.Int64)
     totals = _by_age_and_year(

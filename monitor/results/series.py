@@ -8,8 +8,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.inference.baseline import Fit, Seasons, fit_baseline, shrunk
 from monitor.book.ledger import Experience
-from monitor.book.rates import DAYS_A_YEAR
-from monitor.dates import to_day
+from monitor.dates import DAYS_A_YEAR, to_day
 from monitor.results.late_reports import LateReports
 from monitor.results.snapshot import Part, Snapshot
 from monitor.settings import Settings
@@ -76,6 +75,14 @@ def included(settings: Settings, days: Ints) -> Floats:
     for gap in settings.exclude:
         kept[(days >= to_day(gap.start)) & (days <= to_day(gap.end))] = 0
     return kept
+
+
+def remembered(settings: Settings, days: int) -> Floats:
+    """The weight that forgetting leaves to each of the last `days` days."""
+    half_life = settings.prior.half_life_years
+    if half_life is None:
+        return np.ones(days)
+    return np.asarray(0.5 ** (np.arange(days)[::-1] / (half_life * DAYS_A_YEAR)))
 
 
 def all_series(snapshot: Snapshot, late: LateReports) -> list[Series]:

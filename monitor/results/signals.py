@@ -13,7 +13,7 @@ from engine.detection.cusum import cusum
 from engine.detection.mixture import mixture, mixture_run_length, mixture_threshold
 from engine.detection.promise import Solver, rounded, threshold_path
 from engine.inference.delay import provisional_weight
-from monitor.book.rates import DAYS_A_YEAR
+from monitor.dates import DAYS_A_YEAR
 from monitor.results.series import Series, daily_size
 from monitor.settings.detectors import Detector
 
@@ -48,7 +48,7 @@ class Signal:
     deaths_since: float
     expected_since: float
     information_since: float
-    # What its threshold was last set for: expected deaths a step, their spread, and days a step.
+    # The cohort at its last step: expected deaths, the spread of amounts, and days a step.
     setting: tuple[float, float, int]
 
 
@@ -67,13 +67,13 @@ def signal(
     series: Series, detector: Detector, watch: Watch, restarts: tuple[Restart, ...]
 ) -> Signal:
     days = len(series.full)
-    levels, restarted = np.ones(days), None
-    for restart in restarts:
-        if restart.day < watch.first_day + days:
-            if restart.level is not None:
-                levels[max(0, restart.day - watch.first_day + 1) :] = restart.level
-            restarted = restart.day if restart.detector == detector.name else restarted
-    rebased = [r.level for r in restarts if r.level is not None and r.day < watch.first_day + days]
+    levels, reference_level, restarted = np.ones(days), 1.0, None
+    for restart in (each for each in restarts if each.day < watch.first_day + days):
+        if restart.level is not None:
+            reference_level = restart.level
+            levels[max(0, restart.day - watch.first_day + 1) :] = restart.level
+        if restart.detector == detector.name:
+            restarted = restart.day
     first = 0 if restarted is None else max(0, restarted - watch.first_day + 1)
 
     deaths, expected, unit, spreads = _measured(series, detector)
@@ -115,7 +115,7 @@ def signal(
         first_alarm=None if alarm is None else watch.first_day + alarm,
         change=None if change is None else watch.first_day + _start_of_step(series, change),
         restarted=restarted,
-        reference_level=rebased[-1] if rebased else 1.0,
+        reference_level=reference_level,
         deaths_since=float(deaths[since].sum()),
         expected_since=float(expected[since].sum()),
         information_since=float((expected / (series.dispersion * unit))[since].sum()),

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from monitor.dates import to_date
+from monitor.dates import DAYS_A_YEAR, to_date
 from monitor.errors import Undecided
 from monitor.settings.inputs import Inputs
 from monitor.sheets.days import DateReader, without_time
@@ -13,7 +13,6 @@ DATES = ["start_date", "end_date", "date_of_death", "birth_date", *TERM_DATES]
 _NEVER = r"^(0+|0+[-/.]0+[-/.]0+|0001-01-01|1753-01-01|99999999|9999-99-99)$"
 _NEVER_YMD = [18991230, 18991231, 19000101]
 _OLDEST = 112
-_DAYS_A_YEAR = 365.25
 
 
 def read_dates(
@@ -111,6 +110,6 @@ def _up_to(column: str, last_year: pl.Expr) -> pl.Expr:
 def birth_from_age(start: pl.Expr, age: pl.Expr, *, nearest: bool, exact: bool) -> pl.Expr:
     """A whole age last birthday is taken at its middle: the birthday was six months before."""
     if exact:
-        return (start - (age * _DAYS_A_YEAR).round()).cast(pl.Int32)
+        return (start - (age * DAYS_A_YEAR).round()).cast(pl.Int32)
     months = age.cast(pl.Int64) * 12 + (0 if nearest else 6)
     return start.cast(pl.Date).dt.offset_by(pl.format("-{}mo", months)).cast(pl.Int32)
