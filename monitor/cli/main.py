@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alarms, design
+from monitor.cli import alarms, design, fit, forecast, loss
 from monitor.cli.options import (
     AsOf,
     Config,
@@ -35,6 +35,8 @@ app = typer.Typer(
 )
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(design.app, name="design")
+for commands in (loss, fit, forecast):
+    app.add_typer(commands.app)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,1 @@
+"""Extended CreditRisk+: deaths by cause, with a gamma factor for each cause."""

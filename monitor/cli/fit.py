@@ -1,0 +1,5 @@
+"""The fit commands."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The loss commands."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,1 @@
+"""Getting messages to the people who subscribe to them."""
