@@ -1,0 +1,81 @@
+"""Deaths by cause as arrays, and their split into factors and the idiosyncratic rest."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from monitor.errors import InputError
+from monitor.sheets.words import plain
+from monitor.studies.age_groups import AgeGroup
+from monitor.studies.model_file import Factor
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Study:
+    """What is fitted. A cell that is left out has no population and no deaths."""
+
+    years: tuple[int, ...]
+    sexes: tuple[str, ...]
+    age_groups: tuple[AgeGroup, ...]
+    factors: tuple[Factor, ...]
+    deaths: Floats  # [year, sex, age group, K + 1], the idiosyncratic first
+    population: Floats  # [year, sex, age group]
+
+
+@dataclass(frozen=True)
+class CauseData:
+    """What a file holds. NaN is a number that is not known."""
+
+    name: str
+    years: tuple[int, ...]
+    sexes: tuple[str, ...]
+    age_groups: tuple[AgeGroup, ...]
+    causes: tuple[Factor, ...]  # not the total
+    deaths: Floats  # [year, sex, age group, cause]
+    unlisted: Floats  # [year, sex, age group]: the total of all causes less those listed
+    population: Floats  # [year, sex, age group]
+    rejected: int = 0
+
+    def index_of(self, cause: str) -> int:
+        names = [plain(known.name) for known in self.causes]
+        if plain(cause) not in names:
+            listed = ", ".join(known.name for known in self.causes) or "none"
+            raise InputError(f"{self.name} has no cause {cause!r}; it has {listed}")
+        return names.index(plain(cause))
+
+    def study(self, factors: Sequence[str] = ()) -> Study:
+        """Each cause in `factors` gets a factor, and the rest are idiosyncratic."""
+        chosen = [self.index_of(name) for name in factors]
+        if len(set(chosen)) < len(chosen):
+            raise InputError("a cause is named twice among the factors")
+        rest = self.unlisted + np.nansum(np.delete(self.deaths, chosen, axis=-1), axis=-1)
+        deaths = np.concatenate([rest[..., None], self.deaths[..., chosen]], axis=-1)
+        unknown = np.isnan(deaths).any(axis=-1) | np.isnan(self.population)
+        nobody = ~unknown & (self.population == 0) & (deaths.sum(axis=-1) > 0)
+        excess = ~unknown & (rest < -0.5)
+        for reason, cells in {
+            "their deaths or population are not known": unknown,
+            "they have deaths but no population": nobody,
+            "the factors' deaths exceed those of all causes": excess,
+        }.items():
+            if cells.any():
+                log.warning("%s: %s left out, as %s", self.name, self.describe(cells), reason)
+        used = ~(unknown | nobody | excess)
+        return Study(
+            self.years,
+            self.sexes,
+            self.age_groups,
+            tuple(self.causes[n] for n in chosen),
+            np.where(used[..., None], np.maximum(deaths, 0), 0.0),
+            np.where(used, self.population, 0.0),
+        )
+
+    def describe(self, cells: np.typing.NDArray[np.bool_]) -> str:
+        year, sex, age = np.argwhere(cells)[0]
+        first = f"{self.years[year]}, {self.sexes[sex]}, {self.age_groups[age].label}"
+        return f"{cells.sum():,} of {cells.size:,} cells (the first is {first})"
