@@ -6,21 +6,19 @@ from urllib.parse import quote
 
 import typer
 
-from monitor.cli.options import Json, show
+from monitor.cli.options import LOCAL_URL, Json, Url, show
 
 app = typer.Typer(
     help="List a service's alarms, and act on them.", no_args_is_help=True, rich_markup_mode=None
 )
 
-Url = Annotated[str, typer.Option(metavar="URL", help="The service.")]
 AlarmId = Annotated[str, typer.Argument(help="As `alarms list` shows it.")]
 Note = Annotated[str | None, typer.Option(help="Why; kept in the audit trail.")]
 By = Annotated[str | None, typer.Option(help="Who decided.")]
-_LOCAL = "http://127.0.0.1:8080"
 
 
 @app.command("list")
-def list_alarms(url: Url = _LOCAL, as_json: Json = False) -> None:
+def list_alarms(url: Url = LOCAL_URL, as_json: Json = False) -> None:
     """The audit trail: every alarm, and all that has happened to it."""
     from monitor.cli.client import messages
 
@@ -28,13 +26,13 @@ def list_alarms(url: Url = _LOCAL, as_json: Json = False) -> None:
 
 
 @app.command()
-def acknowledge(alarm_id: AlarmId, note: Note = None, by: By = None, url: Url = _LOCAL) -> None:
+def acknowledge(alarm_id: AlarmId, note: Note = None, by: By = None, url: Url = LOCAL_URL) -> None:
     """Record that someone has seen an alarm. It stays open."""
     _decide(url, alarm_id, "acknowledge", {"note": note, "by": by})
 
 
 @app.command()
-def restart(alarm_id: AlarmId, note: Note = None, by: By = None, url: Url = _LOCAL) -> None:
+def restart(alarm_id: AlarmId, note: Note = None, by: By = None, url: Url = LOCAL_URL) -> None:
     """Close an alarm, and start its detector afresh against the same level."""
     _decide(url, alarm_id, "restart", {"note": note, "by": by})
 
@@ -47,7 +45,7 @@ def rebase(
     ] = None,
     note: Note = None,
     by: By = None,
-    url: Url = _LOCAL,
+    url: Url = LOCAL_URL,
 ) -> None:
     """Close an alarm, and watch its cohort for changes from the new level."""
     _decide(url, alarm_id, "rebase", {"note": note, "by": by, "level": level})

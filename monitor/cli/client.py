@@ -1,28 +1,42 @@
 """Asking a running service."""
 
+import http.client
 import json
 import urllib.error
 import urllib.request
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from monitor.credentials import client_headers
 from monitor.errors import InputError, ServiceError
 
 
-def ask(url: str, path: str, body: dict[str, Any] | None = None) -> Any:
+@contextmanager
+def answer_to(
+    url: str, path: str, body: dict[str, Any] | None = None, method: str | None = None
+) -> Iterator[http.client.HTTPResponse]:
     if not url.startswith(("http://", "https://")):
         raise InputError(f"the service's address should start with http://, not {url}")
     data = None if body is None else json.dumps(body).encode()
     try:
+        request = urllib.request.Request(url.rstrip("/") + path, data, method=method)
+        for name, value in client_headers().items():
+            request.add_unredirected_header(name, value)
         try:
-            with urllib.request.urlopen(url.rstrip("/") + path, data, timeout=60) as answer:
-                return json.load(answer)
+            with urllib.request.urlopen(request, timeout=600) as answer:
+                yield answer
         except urllib.error.HTTPError as refusal:
             raise (InputError if refusal.code < 500 else ServiceError)(
                 json.load(refusal)["error"]
             ) from None
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, http.client.HTTPException) as error:
         raise ServiceError(f"no answer from a mortmon at {url}: {error}") from error
+
+
+def ask(url: str, path: str, body: dict[str, Any] | None = None, method: str | None = None) -> Any:
+    with answer_to(url, path, body, method) as answer:
+        return json.load(answer)
 
 
 def messages(url: str, kind: str) -> Iterator[dict[str, Any]]:

@@ -4,23 +4,28 @@ import json
 import logging
 import sys
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from monitor.cli import alarms, design, fit, forecast, loss
+from monitor.cli import (
+    alarms,
+    design,
+    fit,
+    forecast,
+    loss,
+    replay,
+    services,
+    storage,
+    subscriptions,
+)
 from monitor.cli.options import (
     AsOf,
-    Config,
-    Data,
     ExtractDate,
     Files,
     Json,
-    KnownAt,
     Port,
-    Watch,
     show,
 )
 from monitor.errors import InputError, ServiceError
@@ -35,7 +40,8 @@ app = typer.Typer(
 )
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(design.app, name="design")
-for commands in (loss, fit, forecast):
+app.add_typer(subscriptions.app, name="subscriptions")
+for commands in (replay, services, storage, loss, fit, forecast):
     app.add_typer(commands.app)
 
 
@@ -133,86 +139,6 @@ def tables(
 
 
 @app.command()
-def replay(
-    files: Files,
-    config: Config,
-    as_of: AsOf = None,
-    known_at: KnownAt = None,
-    decisions: Annotated[
-        Path | None, typer.Option(help="Restarts to apply: the output of `alarms list --json`.")
-    ] = None,
-    extract_date: ExtractDate = None,
-    as_json: Json = False,
-) -> None:
-    """Read files and print the status."""
-    from monitor.cli import printing, reading
-
-    found = reading.read(files, config, as_of, extract_date, known_at, decisions)
-    show(reading.status_of(found), as_json, printing.print_status)
-
-
-@app.command()
-def capital(
-    files: Files,
-    config: Config,
-    as_of: AsOf = None,
-    known_at: KnownAt = None,
-    extract_date: ExtractDate = None,
-    as_json: Json = False,
-) -> None:
-    """Read files and print the capital, the internal model's included."""
-    from monitor.cli import printing, reading
-
-    found = reading.read(files, config, as_of, extract_date, known_at)
-    show(reading.capital_of(found), as_json, printing.print_capital)
-
-
-@app.command()
-def changepoint(
-    files: Files,
-    config: Config,
-    as_of: AsOf = None,
-    extract_date: ExtractDate = None,
-    as_json: Json = False,
-) -> None:
-    """Date each cohort's likeliest change of level, from all of its history."""
-    from monitor.cli import printing, reading
-    from monitor.results.design import change_points
-
-    found = change_points(reading.read(files, config, as_of, extract_date))
-    show({"cohorts": found}, as_json, printing.print_change_points)
-
-
-@app.command()
-def serve(config: Config, data: Data, port: Port = 8080, watch: Watch = None) -> None:
-    """Run the service with no broker."""
-    from monitor.runtimes.host import host
-    from monitor.runtimes.serve import Standalone
-    from monitor.settings import load_settings
-
-    _log_with_times()
-    host(load_settings(config), data, port, watch, "serve", Standalone)
-
-
-@app.command()
-def worker(
-    config: Config,
-    data: Data,
-    broker: Annotated[str, typer.Option(metavar="HOST:PORT", help="One, or several with commas.")],
-    port: Port = 8080,
-    watch: Watch = None,
-) -> None:
-    """Run the service on Kafka."""
-    from monitor.runtimes.host import host
-    from monitor.runtimes.kafka.topics import parse_brokers
-    from monitor.runtimes.kafka.worker import Worker
-    from monitor.settings import load_settings
-
-    _log_with_times()
-    host(load_settings(config), data, port, watch, "worker", partial(Worker, parse_brokers(broker)))
-
-
-@app.command()
 def ingest(
     files: Files,
     to: Annotated[str, typer.Option(metavar="URL", help="http://HOST:PORT or kafka://HOST:PORT")],
@@ -260,11 +186,6 @@ class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, as a progress bar swaps it while it shows.
         print(self.format(record), file=sys.stderr, flush=True)
-
-
-def _log_with_times() -> None:
-    for handler in logging.getLogger().handlers:
-        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
 
 
 def main() -> None:

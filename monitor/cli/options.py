@@ -24,7 +24,7 @@ Files = Annotated[
 ]
 Config = Annotated[Path, typer.Option(help="The settings file (TOML).")]
 Data = Annotated[Path, typer.Option(metavar="DIR", help="The state folder; made if missing.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 for any.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 for any.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 AsOf = Annotated[
     date | None,
@@ -34,9 +34,9 @@ ExtractDate = Annotated[
     date | None,
     typer.Option(parser=_date, metavar="DATE", help="When the census was extracted."),
 ]
-Watch = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="A drop folder to take files from.")
-]
+Broker = Annotated[str, typer.Option(metavar="HOST:PORT", help="One, or several with commas.")]
+Url = Annotated[str, typer.Option(metavar="URL", help="The service.")]
+LOCAL_URL = "http://127.0.0.1:8080"
 KnownAt = Annotated[
     date | None,
     typer.Option(parser=_date, metavar="DATE", help="Use only what was recorded by this day."),

@@ -24,7 +24,7 @@ from monitor.runtimes.replay import Replay, replay
 from monitor.settings import Settings, load_settings
 from monitor.settings.capital import Internal
 from monitor.settings.inputs import Inputs
-from monitor.settings.root import Kafka
+from monitor.settings.kafka import Kafka
 from monitor.sheets.source import read_bytes
 from monitor.valuation.result import capital
 

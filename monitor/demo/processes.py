@@ -1,5 +1,6 @@
 """A local broker and a service as child processes, on loopback."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -39,11 +40,16 @@ def tansu_command(port: int) -> list[str] | None:
 
 
 class Child:
-    def __init__(self, command: list[str], log: Path) -> None:
+    def __init__(self, command: list[str], log: Path, env: dict[str, str] | None = None) -> None:
+        """`env` is added to this process's environment."""
         self.log = log
         with log.open("ab") as output:
             self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env=os.environ | (env or {}),
             )
 
     def wait_for(self, what: str, probe: Callable[[], T | None], seconds: float = 120) -> T:

@@ -1,14 +1,17 @@
 """Running a service as a process: its state folder, port, duties and signals."""
 
 import asyncio
+import errno
 import logging
 import os
 import signal
+import socket
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
 from aiohttp import web
+from yarl import URL
 
 from monitor.errors import InputError
 from monitor.service.drop import DropFolder
@@ -17,41 +20,44 @@ from monitor.service.service import Service
 from monitor.service.state import State
 from monitor.service.store import Store
 from monitor.settings import Settings
-from monitor.web.routes import application
+from monitor.web.access import Access
+from monitor.web.app import application
 
 log = logging.getLogger(__name__)
 
-HOST = "127.0.0.1"
 
-
-def host(
+def run_service(
     settings: Settings,
     folder: Path,
-    port: int,
+    address: tuple[str, int],
     watch: Path | None,
     command: str,
     build: Callable[[State], Service],
 ) -> None:
     """Run until SIGINT or SIGTERM. Any failure of a part stops the whole, with its cause."""
+    access = Access.for_bind(address[0])
     with closing(Store(folder)) as store:
         if (owner := store.settle("command", command)) != command:
             raise InputError(f"{folder} holds the state of `mortmon {owner}`; use another folder")
         with closing(build(State(settings, store))) as service:
             try:
-                asyncio.run(_run(service, port, DropFolder(service, watch) if watch else None))
+                drop = DropFolder(service, watch) if watch else None
+                asyncio.run(_run(service, address, access, drop))
             except ExceptionGroup as failures:
                 raise _first(failures) from None
 
 
-async def _run(service: Service, port: int, drop: DropFolder | None) -> None:
+async def _run(
+    service: Service, address: tuple[str, int], access: Access, drop: DropFolder | None
+) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):  # on Windows, where Ctrl-C still works
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    runner = web.AppRunner(application(service), access_log=None, shutdown_timeout=2)
+    runner = web.AppRunner(application(service, access), access_log=None, shutdown_timeout=2)
     await runner.setup()
     try:
-        await _listen(runner, port)
+        await _listen(runner, *address)
         async with asyncio.TaskGroup() as tasks:
             parts = [tasks.create_task(service.run()), tasks.create_task(Duties(service).run())]
             parts += [tasks.create_task(drop.run())] if drop else []
@@ -63,13 +69,16 @@ async def _run(service: Service, port: int, drop: DropFolder | None) -> None:
         await runner.cleanup()
 
 
-async def _listen(runner: web.AppRunner, port: int) -> None:
+async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
     try:
-        await web.TCPSite(runner, HOST, port).start()
+        await web.TCPSite(runner, host, port).start()
     except OSError as error:
-        cause = os.strerror(error.errno or 0)
-        raise InputError(f"cannot listen on {HOST}:{port}: {cause}; try another --port") from error
-    log.info("listening on http://%s:%d", HOST, runner.addresses[0][1])
+        cause = (
+            error.strerror if isinstance(error, socket.gaierror) else os.strerror(error.errno or 0)
+        )
+        flag = "--port" if error.errno in (errno.EADDRINUSE, errno.EACCES) else "--host"
+        raise InputError(f"cannot listen on {host}:{port}: {cause}; try another {flag}") from error
+    log.info("listening on %s", URL.build(scheme="http", host=host, port=runner.addresses[0][1]))
 
 
 def _first(failure: Exception) -> Exception:

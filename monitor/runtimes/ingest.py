@@ -13,6 +13,7 @@ import polars as pl
 from yarl import URL
 
 from monitor import facts
+from monitor.credentials import client_headers
 from monitor.errors import InputError, ServiceError
 from monitor.readers.batch import Batch, LoadMark
 from monitor.runtimes.kafka.topics import (
@@ -22,7 +23,7 @@ from monitor.runtimes.kafka.topics import (
     new_producer,
     parse_brokers,
 )
-from monitor.settings.root import Kafka
+from monitor.settings.kafka import Kafka
 
 # Takes the name of an input topic, and JSON lines. Returns once they are durable.
 Send = Callable[[str, bytes], Awaitable[None]]
@@ -102,7 +103,7 @@ async def _to_http(target: str) -> AsyncIterator[Send]:
                 raise ServiceError(f"cannot send to {url}: {problem}. It is safe to run this again")
             await asyncio.sleep(0.5)
 
-    async with aiohttp.ClientSession() as session:
+    async with aiohttp.ClientSession(headers=client_headers()) as session:
         yield send
 
 

@@ -85,6 +85,10 @@ class StoreReader:
         row = self._db.execute("SELECT body FROM messages WHERE id = ?", (message_id,)).fetchone()
         return None if row is None else dict(json.loads(row[0]))
 
+    def sequence_of(self, message_id: str) -> int | None:
+        row = self._db.execute("SELECT sequence FROM messages WHERE id = ?", (message_id,))
+        return next((sequence for (sequence,) in row), None)
+
     def unpublished(self, limit: int) -> list[Json]:
         """Rejects last, so that a flood of them cannot hold up an alarm."""
         query = "SELECT body FROM messages WHERE NOT published ORDER BY kind = 'rejected', sequence"

@@ -23,6 +23,7 @@ from monitor.settings.beliefs import Prior, Scenarios
 from monitor.settings.capital import Capital
 from monitor.settings.detectors import Detector
 from monitor.settings.inputs import Inputs
+from monitor.settings.kafka import Kafka
 from monitor.settings.section import Day, Positive, Section
 from monitor.sheets.source import decode, read_bytes
 
@@ -81,11 +82,6 @@ class Service(Section):
     capital_every_seconds: float = Field(86_400.0, ge=1)
     material_change: Positive = 0.01
     trickle_events_per_second: Positive = 50.0
-
-
-class Kafka(Section):
-    topic_prefix: str = Field("mortality", pattern=r"^[A-Za-z0-9._-]{1,200}$")
-    partitions: int = Field(4, ge=1, le=1000)
 
 
 class Settings(Inputs):

@@ -1,159 +1,182 @@
-"""The routes of both services."""
+"""The routes for events, results, decisions and probes."""
 
 import asyncio
 import time
 import uuid
-from collections.abc import Iterable
+from functools import partial
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
+from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from monitor.alarms.changes import DECISIONS, decided
 from monitor.dates import parse_date, to_day
 from monitor.errors import InputError, ServiceError
-from monitor.events import describe
 from monitor.identity import digest
-from monitor.limits import LARGEST_BODY
 from monitor.readers.json_lines import read_json
 from monitor.results.reading import Json
 from monitor.service.entry import Entry
 from monitor.service.recalculation import rerun
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
-from monitor.web.metrics import registry_for
+from monitor.web.access import ACCESS
+from monitor.web.route import Route, body_of
+from monitor.web.shapes import CAPITAL, COUNT, FLAG, MESSAGE, STATUS, TEXT, having, list_of
 
+REGISTRY = web.AppKey("registry", CollectorRegistry)
 _PAGE = 1000
 _KINDS = [*ANNOUNCEMENTS, "rejected", "file"]
 
 
-def application(service: Service) -> web.Application:
-    routes = _Routes(service)
-    app = web.Application(client_max_size=LARGEST_BODY, middlewares=[_errors_as_json])
-    app.add_routes(
-        [
-            web.post("/v1/events", routes.events),
-            web.post(f"/v1/alarms/{{alarm_id}}/{{action:{'|'.join(DECISIONS)}}}", routes.decide),
-            web.post("/v1/capital", routes.request_capital),
-            web.get("/v1/capital/{id}/rerun", routes.rerun),
-            web.get("/v1/status", routes.status),
-            web.get("/v1/messages", routes.messages),
-            web.get("/metrics", routes.metrics),
-            web.get("/healthz", routes.health),
-            web.get("/readyz", routes.readiness),
-        ]
-    )
-    return app
-
-
-@web.middleware
-async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
-    # Only browsers send Origin, and any page that the user opens can reach loopback.
-    if request.method == "POST" and "Origin" in request.headers:
-        return _error(403, "web pages may not post here")
-    try:
-        return await handler(request)
-    except InputError as error:
-        return _error(400, str(error))
-    except ServiceError as error:
-        return _error(503, str(error))
-    except web.HTTPRequestEntityTooLarge:
-        return _error(413, f"the body is over {LARGEST_BODY >> 20} MiB; use `mortmon ingest`")
-
-
-def _error(code: int, text: str) -> web.Response:
-    return web.json_response({"error": text}, status=code)
-
-
-def _only(request: web.Request, known: Iterable[str]) -> None:
-    """A misspelt parameter would otherwise give a good answer to another question."""
-    if unknown := set(request.query) - set(known):
-        raise InputError(f"unknown parameter {min(unknown)}; this route takes {', '.join(known)}")
-
-
-class _Decision(BaseModel, extra="forbid"):
+class Decision(BaseModel, extra="forbid"):
     by: str | None = Field(None, max_length=200)
     note: str | None = Field(None, max_length=5_000)
-    level: float | None = Field(None, ge=0.01, le=100)
+    level: float | None = Field(None, ge=0.01, le=100, description="Only to rebase")
 
 
-class _Routes:
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self._registry = registry_for(service)
+async def _events(service: Service, request: web.Request) -> web.Response:
+    body = await request.read()
+    name = f"request {await asyncio.to_thread(digest, body)}"
+    batches = read_json([body], name, service.state.settings)
+    accepted = rejected = 0
+    listed: list[Json] = []
+    while batch := await asyncio.to_thread(lambda: next(batches, None)):
+        await service.append(Entry(batch))
+        accepted += len(batch.facts)
+        rejected += len(batch.rejects)
+        shown = batch.rejects[: _PAGE - len(listed)]
+        listed += [reject.model_dump(include={"where", "reason"}) for reject in shown]
+    return web.json_response({"accepted": accepted, "rejected": rejected, "rejects": listed})
 
-    async def events(self, request: web.Request) -> web.Response:
-        body = await request.read()
-        name = f"request {await asyncio.to_thread(digest, body)}"
-        batches = read_json([body], name, self._service.state.settings)
-        accepted = rejected = 0
-        listed: list[Json] = []
-        while batch := await asyncio.to_thread(lambda: next(batches, None)):
-            await self._service.append(Entry(batch))
-            accepted += len(batch.facts)
-            rejected += len(batch.rejects)
-            shown = batch.rejects[: _PAGE - len(listed)]
-            listed += [reject.model_dump(include={"where", "reason"}) for reject in shown]
-        return web.json_response({"accepted": accepted, "rejected": rejected, "rejects": listed})
 
-    async def decide(self, request: web.Request) -> web.Response:
-        try:
-            decision = _Decision.model_validate_json(await request.read() or b"{}")
-        except ValidationError as error:
-            raise InputError("; ".join(describe(e, e["loc"]) for e in error.errors())) from None
-        service, asked = self._service, request.match_info
-        # A restart is dated at the frontier, which half a book would misplace.
-        if service.state.loads.announced(time.monotonic()) or not await service.caught_up():
-            raise ServiceError("the book is being loaded; try again shortly")
-        reading = await asyncio.to_thread(service.state.read)
-        message = decided(
-            service.state.record, reading, asked["alarm_id"], asked["action"], **dict(decision)
+async def _decide(action: str, service: Service, request: web.Request) -> web.Response:
+    decision = await body_of(request, Decision)
+    # A restart is dated at the frontier, which half a book would misplace.
+    if service.state.loads.announced(time.monotonic()) or not await service.caught_up():
+        raise ServiceError("the book is being loaded; try again shortly")
+    reading = await asyncio.to_thread(service.state.read)
+    alarm_id = request.match_info["alarm_id"]
+    message = decided(service.state.record, reading, alarm_id, action, **dict(decision))
+    await service.append(Entry(messages=[message]))
+    return web.json_response(message)
+
+
+async def _request_capital(service: Service, request: web.Request) -> web.Response:
+    message = {"kind": "capital_request", "id": uuid.uuid4().hex}
+    await service.append(Entry(messages=[message]))
+    return web.json_response({"id": message["id"]}, status=202)
+
+
+async def _rerun(service: Service, request: web.Request) -> web.Response:
+    state = service.state
+    return web.json_response(
+        await asyncio.to_thread(rerun, state.store, state.settings, request.match_info["id"])
+    )
+
+
+async def _status(service: Service, request: web.Request) -> web.Response:
+    try:
+        as_of = to_day(parse_date(request.query["as_of"])) if request.query else None
+    except ValueError as error:
+        raise InputError(f"as_of {error}") from None
+    return web.json_response(await service.status(as_of))
+
+
+async def _messages(service: Service, request: web.Request) -> web.Response:
+    kinds, after = request.query.getall("kind", ANNOUNCEMENTS), request.query.get("after", "0")
+    if not set(kinds) <= set(_KINDS):
+        raise InputError(f"kind should be one of {', '.join(_KINDS)}")
+    if not after.isdecimal() or len(after) > 18:
+        raise InputError("after should be a message's sequence number")
+    if "rejected" in kinds:  # they hold personal data
+        request.app[ACCESS].check(request, "admin")
+
+    def page() -> list[Json]:
+        with service.state.store.snapshot() as reader:
+            return reader.messages(kinds, int(after), _PAGE)
+
+    return web.json_response({"messages": await asyncio.to_thread(page)})
+
+
+async def _metrics(service: Service, request: web.Request) -> web.Response:
+    encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+    body = await asyncio.to_thread(encode, request.app[REGISTRY])
+    return web.Response(body=body, headers={"Content-Type": content_type})
+
+
+async def _health(service: Service, request: web.Request) -> web.Response:
+    return web.Response(text="ok\n")
+
+
+async def _readiness(service: Service, request: web.Request) -> web.Response:
+    reason = service.not_ready_because()
+    return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
+
+
+ROUTES = [
+    Route(
+        "POST",
+        "/v1/events",
+        _events,
+        "ingest",
+        "Take events, and answer once the good ones are durable",
+        body="application/x-ndjson",
+        answer=having(
+            accepted=COUNT, rejected=COUNT, rejects=list_of(having(where=TEXT, reason=TEXT))
+        ),
+    ),
+    *(
+        Route(
+            "POST",
+            f"/v1/alarms/{{alarm_id}}/{action}",
+            partial(_decide, action),
+            "admin",
+            f"{action.capitalize()} an alarm",
+            body=Decision,
+            answer=MESSAGE,
         )
-        await service.append(Entry(messages=[message]))
-        return web.json_response(message)
-
-    async def request_capital(self, request: web.Request) -> web.Response:
-        message = {"kind": "capital_request", "id": uuid.uuid4().hex}
-        await self._service.append(Entry(messages=[message]))
-        return web.json_response({"id": message["id"]}, status=202)
-
-    async def rerun(self, request: web.Request) -> web.Response:
-        state = self._service.state
-        return web.json_response(
-            await asyncio.to_thread(rerun, state.store, state.settings, request.match_info["id"])
-        )
-
-    async def status(self, request: web.Request) -> web.Response:
-        _only(request, ["as_of"])
-        try:
-            as_of = to_day(parse_date(request.query["as_of"])) if request.query else None
-        except ValueError as error:
-            raise InputError(f"as_of {error}") from None
-        return web.json_response(await self._service.status(as_of))
-
-    async def messages(self, request: web.Request) -> web.Response:
-        _only(request, ["kind", "after"])
-        kinds, after = request.query.getall("kind", ANNOUNCEMENTS), request.query.get("after", "0")
-        if not set(kinds) <= set(_KINDS):
-            raise InputError(f"kind should be one of {', '.join(_KINDS)}")
-        if not after.isdecimal() or len(after) > 18:
-            raise InputError("after should be a message's sequence number")
-
-        def page() -> list[Json]:
-            with self._service.state.store.snapshot() as reader:
-                return reader.messages(kinds, int(after), _PAGE)
-
-        return web.json_response({"messages": await asyncio.to_thread(page)})
-
-    async def metrics(self, request: web.Request) -> web.Response:
-        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        body = await asyncio.to_thread(encode, self._registry)
-        return web.Response(body=body, headers={"Content-Type": content_type})
-
-    async def health(self, request: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
-
-    async def readiness(self, request: web.Request) -> web.Response:
-        reason = self._service.not_ready_because()
-        return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
+        for action in DECISIONS
+    ),
+    Route(
+        "POST",
+        "/v1/capital",
+        _request_capital,
+        "admin",
+        "Ask for capital to be recalculated",
+        answer=having(id=TEXT),
+        code=202,
+    ),
+    Route(
+        "GET",
+        "/v1/capital/{id}/rerun",
+        _rerun,
+        "read",
+        "Repeat a capital result from its stored inputs",
+        answer=having(id=TEXT, same=FLAG, capital=CAPITAL),
+    ),
+    Route(
+        "GET",
+        "/v1/status",
+        _status,
+        "read",
+        "The status",
+        query={"as_of": "The last day counted. Default: the frontier"},
+        answer=STATUS,
+    ),
+    Route(
+        "GET",
+        "/v1/messages",
+        _messages,
+        "read",
+        f"Up to {_PAGE} messages, oldest first",
+        query={
+            "kind": f"Any of {', '.join(_KINDS)}. rejected needs the admin token",
+            "after": "The sequence number of the last message already read",
+        },
+        answer=having(messages=list_of(MESSAGE)),
+    ),
+    Route("GET", "/metrics", _metrics, "read", "Prometheus metrics", answer="text/plain"),
+    Route("GET", "/healthz", _health, "anyone", "Whether the process runs", answer="text/plain"),
+    Route("GET", "/readyz", _readiness, "anyone", "Whether it can serve", answer="text/plain"),
+]

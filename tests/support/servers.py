@@ -2,23 +2,29 @@
 
 import asyncio
 import json
+import os
 import subprocess
 import sysconfig
 from contextlib import ExitStack
 from pathlib import Path
+from urllib.request import Request
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, tansu_command
 from monitor.runtimes.kafka.topics import Topics
-from monitor.settings.root import Kafka
+from monitor.settings.kafka import Kafka
 from tests.support.builders import lines
 
 
-def mortmon(*arguments, code=0):
+def mortmon(*arguments, code=0, env=None):
     done = subprocess.run(
-        [*MORTMON, *map(str, arguments)], capture_output=True, text=True, timeout=240
+        [*MORTMON, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        env=os.environ | (env or {}),
     )
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
@@ -26,19 +32,22 @@ def mortmon(*arguments, code=0):
 
 
 class Service(Child):
-    def __init__(self, command, config, data, watch):
-        self.port = free_port()
+    def __init__(self, command, config, data, watch, env=None, port=None):
+        self.port = port or free_port()
+        token = (env or {}).get("MORTMON_ADMIN_TOKEN")
+        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.url = f"http://127.0.0.1:{self.port}"
         options = ["--config", str(config), "--data", str(data), "--port", str(self.port)]
         options += ["--watch", str(watch)] if watch else []
-        super().__init__([*MORTMON, *command, *options], data.with_suffix(".log"))
+        super().__init__([*MORTMON, *command, *options], data.with_suffix(".log"), env)
 
     def ready(self):
         self.wait_for("readiness", lambda: self.get("/readyz"))
         return self
 
-    def get(self, path, body=None):
-        with DIRECT.open(self.url + path, body, timeout=60) as response:
+    def get(self, path, body=None, method=None):
+        request = Request(self.url + path, body, self.headers, method=method)
+        with DIRECT.open(request, timeout=60) as response:
             return response.read().decode()
 
     def post(self, events):
@@ -129,12 +138,12 @@ class Servers(ExitStack):
     def broker(self, kind="tansu", port=None):
         return self._own(Broker(kind, self.folder, port or free_port()))
 
-    def serve(self, config, data="state", watch=None):
-        return self._own(Service(["serve"], config, self.folder / data, watch)).ready()
+    def serve(self, config, data="state", watch=None, **more):
+        return self._own(Service(["serve"], config, self.folder / data, watch, **more)).ready()
 
-    def worker(self, config, address, data="state", watch=None):
+    def worker(self, config, address, data="state", watch=None, **more):
         return self._own(
-            Service(["worker", "--broker", address], config, self.folder / data, watch)
+            Service(["worker", "--broker", address], config, self.folder / data, watch, **more)
         )
 
     def _own(self, child):

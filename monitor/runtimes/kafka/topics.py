@@ -12,7 +12,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from monitor.errors import InputError, ServiceError
-from monitor.settings.root import Kafka
+from monitor.settings.kafka import Kafka
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

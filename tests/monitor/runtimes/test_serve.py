@@ -178,7 +178,7 @@ def test_a_bad_query_is_explained(service, path):
 
 def test_a_web_page_cannot_post(service):
     with pytest.raises(HTTPError, match="403"):
-        DIRECT.open(Request(f"{service.url}/v1/events", b"{}", {"Origin": service.url}))
+        DIRECT.open(Request(f"{service.url}/v1/events", b"{}", {"Origin": "http://localhost:1"}))
 
 
 def test_a_taken_port_exits_2(service, tmp_path):

@@ -1,0 +1,61 @@
+"""The commands that read files once and print a result."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.options import AsOf, Config, ExtractDate, Files, Json, KnownAt, show
+
+app = typer.Typer()
+
+
+@app.command()
+def replay(
+    files: Files,
+    config: Config,
+    as_of: AsOf = None,
+    known_at: KnownAt = None,
+    decisions: Annotated[
+        Path | None, typer.Option(help="Restarts to apply: the output of `alarms list --json`.")
+    ] = None,
+    extract_date: ExtractDate = None,
+    as_json: Json = False,
+) -> None:
+    """Read files and print the status."""
+    from monitor.cli import printing, reading
+
+    found = reading.read(files, config, as_of, extract_date, known_at, decisions)
+    show(reading.status_of(found), as_json, printing.print_status)
+
+
+@app.command()
+def capital(
+    files: Files,
+    config: Config,
+    as_of: AsOf = None,
+    known_at: KnownAt = None,
+    extract_date: ExtractDate = None,
+    as_json: Json = False,
+) -> None:
+    """Read files and print the capital, the internal model's included."""
+    from monitor.cli import printing, reading
+
+    found = reading.read(files, config, as_of, extract_date, known_at)
+    show(reading.capital_of(found), as_json, printing.print_capital)
+
+
+@app.command()
+def changepoint(
+    files: Files,
+    config: Config,
+    as_of: AsOf = None,
+    extract_date: ExtractDate = None,
+    as_json: Json = False,
+) -> None:
+    """Date each cohort's likeliest change of level, from all of its history."""
+    from monitor.cli import printing, reading
+    from monitor.results.design import change_points
+
+    found = change_points(reading.read(files, config, as_of, extract_date))
+    show({"cohorts": found}, as_json, printing.print_change_points)

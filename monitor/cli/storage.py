@@ -1,0 +1,5 @@
+"""The commands about stored data."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""`mortmon subscriptions`."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The page."""
+
+from monitor.web.route import Route
+
+ROUTES: list[Route] = []
