@@ -43,6 +43,8 @@ class TableFile:
     content: str | None = None
     # Whether its years are known to be calendar years, unless it says that they are of birth.
     calendar_by_default: bool = False
+    # Whether a heading says so outright, which outweighs any word in the title or the file's name.
+    headed_calendar: bool = False
 
     @property
     def is_mortality(self) -> bool:
@@ -50,7 +52,8 @@ class TableFile:
 
     @property
     def names_generations(self) -> bool:
-        return bool({"cohort", "generation", "birth", "born"} & set(words_in(self.name)))
+        named = {"cohort", "generation", "birth", "born"} & set(words_in(self.name))
+        return bool(named) and not self.headed_calendar
 
 
 def is_mortality(content: str) -> bool:

@@ -39,7 +39,10 @@ def read_sheet(sheet: Sheet) -> TableFile | None:
             name = " ".join(
                 [title or sheet.name, *(c for c in by_year if "year" not in c.lower()[:4])]
             )
-            return TableFile(name[:200], grids, calendar_by_default=bool(by_year))
+            outright = "calendaryear" in map(heading, by_year)
+            return TableFile(
+                name[:200], grids, calendar_by_default=bool(by_year), headed_calendar=outright
+            )
     return None
 
 
