@@ -36,9 +36,8 @@ def predicted_deaths(
     ends = np.full((2, *later.deaths.shape), np.nan)
     if matched.draws is not None:
         means, extra = matched.draws[..., years] * later.exposure, matched.dispersion - 1
-        ends = band(
-            rng.poisson(rng.gamma(means / extra, extra) if extra > 0 else means) * 1.0, level
-        )
+        counted = rng.poisson(rng.gamma(means / extra, extra) if extra > 0 else means)
+        ends = band(np.asarray(counted, dtype=np.float64), level)
     return np.stack([later.deaths, matched.rates[:, years] * later.exposure, *ends])
 
 

@@ -30,7 +30,7 @@ def lee_carter(data: Experience, until: int, draws: int, rng: np.random.Generato
 
     deaths = np.where(data.exposure > 0, data.deaths, 0.0)
     shares = deaths.sum(axis=1) / deaths.sum()
-    # Neighbours differ by about 1 beforehand. That weighs as one death, and keeps empty ages finite.
+    # The roughness weighs as much as one death. It keeps empty ages and years finite.
     penalty = linalg.block_diag(
         roughness(groups, 1),
         roughness(groups, 1) + _PINNED * np.outer(shares, shares),

@@ -1,4 +1,4 @@
-"""From age groups to every age up to OLDEST, and back. Rates are forces, constant in a year of age."""
+"""From age groups to every age up to OLDEST, and back. The force is level in a year of age."""
 
 from dataclasses import replace
 
