@@ -27,7 +27,7 @@ def laplace(x: Floats) -> Floats:
 
 
 def inverse_laplace(q: Floats) -> Floats:
-    return np.sign(0.5 - q) * np.log(2 * np.minimum(q, 1 - q))
+    return np.asarray(np.sign(0.5 - q) * np.log(2 * np.minimum(q, 1 - q)))
 
 
 def trend(years: Floats, origin: float, zeta: Floats | float, eta: Floats | float) -> Floats:
@@ -43,6 +43,23 @@ def trend(years: Floats, origin: float, zeta: Floats | float, eta: Floats | floa
         return np.asarray(np.arctan2(eta * elapsed, 1 + at_origin * (at_origin + eta * elapsed)))
 
     return since_origin(years - origin) / -since_origin(-1.0)
+
+
+def bend_and_sharpness(
+    zeta: Floats | float, eta: Floats | float, year: float
+) -> tuple[Floats, Floats]:
+    """The trend, `s` years after `year`, turns as the angle of (1 + bend * s, sharpness * s).
+
+    Trends that look alike are close in these two, though their zeta and eta may be far apart.
+    """
+    lean = eta * (year - zeta)
+    sharpness = np.asarray(eta / (1 + lean**2))
+    return lean * sharpness, sharpness
+
+
+def zeta_and_eta(bend: Floats, sharpness: Floats, year: float) -> tuple[Floats, Floats]:
+    squared = bend**2 + sharpness**2
+    return year - bend / squared, squared / sharpness
 
 
 def cohort_shares(births: Floats, cohorts: Floats) -> Floats:
@@ -118,8 +135,13 @@ class Parameters:
         return self.take(np.linspace(0, self.draws - 1, min(most, self.draws)).astype(int))
 
     def mean(self) -> "Parameters":
-        """The paper's point estimate."""
+        """The paper's point estimate. Trends are averaged by their shape at the origin."""
         means = {name: getattr(self, name).mean(axis=0, keepdims=True) for name in DRAWN}
+        for names in (("zeta", "eta"), ("phi", "psi")):
+            zeta, eta = (getattr(self, name) for name in names)
+            if np.ptp(zeta, axis=0).any() or np.ptp(eta, axis=0).any():
+                shapes = np.mean(bend_and_sharpness(zeta, eta, self.origin), axis=1, keepdims=True)
+                means |= zip(names, zeta_and_eta(shapes[0], shapes[1], self.origin), strict=True)
         return replace(self, **means)
 
     def q(self, years: ArrayLike) -> Floats:

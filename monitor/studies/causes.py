@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import Floats
 from monitor.errors import InputError
@@ -13,6 +14,8 @@ from monitor.studies.age_groups import AgeGroup
 from monitor.studies.model_file import Factor
 
 log = logging.getLogger(__name__)
+
+ALL_CAUSES = "all_causes"
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,19 @@ class CauseData:
         return names.index(plain(cause))
 
     def study(self, factors: Sequence[str] = ()) -> Study:
-        """Each cause in `factors` gets a factor, and the rest are idiosyncratic."""
-        chosen = [self.index_of(name) for name in factors]
+        """Each cause in `factors` gets a factor, and the rest are idiosyncratic.
+
+        `all_causes` alone is one factor for every death.
+        """
+        as_one = plain(ALL_CAUSES) in map(plain, factors)
+        if as_one and len(factors) > 1:
+            raise InputError(f"{ALL_CAUSES} is one factor for every death, so it stands alone")
+        chosen = [] if as_one else [self.index_of(name) for name in factors]
         if len(set(chosen)) < len(chosen):
             raise InputError("a cause is named twice among the factors")
         rest = self.unlisted + np.nansum(np.delete(self.deaths, chosen, axis=-1), axis=-1)
-        deaths = np.concatenate([rest[..., None], self.deaths[..., chosen]], axis=-1)
+        parts = [0 * rest[..., None], rest[..., None]] if as_one else [rest[..., None]]
+        deaths = np.concatenate([*parts, self.deaths[..., chosen]], axis=-1)
         unknown = np.isnan(deaths).any(axis=-1) | np.isnan(self.population)
         nobody = ~unknown & (self.population == 0) & (deaths.sum(axis=-1) > 0)
         excess = ~unknown & (rest < -0.5)
@@ -70,12 +80,12 @@ class CauseData:
             self.years,
             self.sexes,
             self.age_groups,
-            tuple(self.causes[n] for n in chosen),
+            (Factor(ALL_CAUSES),) if as_one else tuple(self.causes[n] for n in chosen),
             np.where(used[..., None], np.maximum(deaths, 0), 0.0),
             np.where(used, self.population, 0.0),
         )
 
-    def describe(self, cells: np.typing.NDArray[np.bool_]) -> str:
+    def describe(self, cells: NDArray[np.bool_]) -> str:
         year, sex, age = np.argwhere(cells)[0]
         first = f"{self.years[year]}, {self.sexes[sex]}, {self.age_groups[age].label}"
         return f"{cells.sum():,} of {cells.size:,} cells (the first is {first})"

@@ -1,0 +1,1 @@
+"""Fitting the model to deaths by cause, and checking the fit."""

@@ -1,0 +1,179 @@
+"""Fitting a study: the refusals and warnings that go with it, and the result as JSON."""
+
+import logging
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.creditrisk.estimation import fitting
+from engine.creditrisk.estimation.joint_mode import factor_modes
+from engine.creditrisk.estimation.observations import Family, Observations
+from engine.creditrisk.estimation.validation import FEWEST_YEARS, Check, validate
+from engine.inference.chains import CHAINS, LEAST_ESS, MOST_DIVERGENT, RHAT_BELOW, Sample
+from monitor.errors import InputError
+from monitor.studies.causes import Study
+from monitor.studies.model_file import MOST_DRAWS, FittedModel
+
+log = logging.getLogger(__name__)
+
+# A level and a slope, and one year more to show any variance.
+_FEWEST_TO_FIT = 3
+_PLAIN = Family()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    study: Study
+    fit: fitting.Fit
+    model: FittedModel
+    checks: list[Check]
+
+
+def observations(study: Study) -> Observations:
+    ages = np.array([group.middle for group in study.age_groups])
+    return Observations(np.array(study.years, dtype=float), ages, study.deaths, study.population)
+
+
+def fit_study(
+    study: Study,
+    family: Family = _PLAIN,
+    method: fitting.Method = "mcmc",
+    seed: int = 1,
+    most_draws: int = fitting.MOST_DRAWS,
+) -> Outcome:
+    _inspect(study, family)
+    data = observations(study)
+    try:
+        fit = fitting.fit(data, family, method, seed, most_draws, _report)
+    except fitting.TooLarge as error:
+        raise InputError(f"{error}; use fewer factors or ages") from error
+    for k in fit.unsolved:
+        log.warning(
+            "%s varies too little for a joint mode, so its variance has the factor integrated out",
+            study.factors[k].name,
+        )
+    model = FittedModel(
+        fit.parameters.thinned(MOST_DRAWS),
+        *(study.sexes, study.age_groups, study.years, study.factors, study.population),
+        converged=fit.converged,
+        method=method,
+        max_rhat=_finite(fit.sample.max_rhat) if fit.sample else None,
+        min_ess=fit.sample.min_ess if fit.sample else None,
+    )
+    checks = validate(data, fit.parameters, np.random.default_rng(seed))
+    if not checks:
+        log.warning("the checks need an age group seen in all of %d years or more", FEWEST_YEARS)
+    return Outcome(study, fit, model, checks)
+
+
+def shortfall(fit: fitting.Fit) -> str:
+    """Why a fit has not converged, and what to try."""
+    if not (sample := fit.sample):
+        return "the search for the mode did not settle; try --method mcmc, or a simpler model"
+    if sample.mixed:
+        return (
+            f"{sample.divergences:,} of {sample.size:,} paths diverged, over the limit of "
+            f"{MOST_DIVERGENT:.0%}; use more years, or a simpler model"
+        )
+    return (
+        f"at the cap of {sample.size // CHAINS:,} draws a chain, R-hat is {sample.max_rhat:.3f} "
+        f"(it should be under {RHAT_BELOW}) and the least effective sample size is "
+        f"{sample.min_ess:,.0f} (at least {LEAST_ESS}); raise --max-draws, or use a simpler model"
+    )
+
+
+def summary(outcome: Outcome) -> dict[str, Any]:
+    model, fit, sample = outcome.model, outcome.fit, outcome.fit.sample
+    last = model.years[-1]
+    rates, weights = model.parameters.q(last)[:, 0], model.parameters.weights(last)[:, 0]
+    cells = {
+        (s, a): {"sex": sex, "age_group": group.label}
+        for s, sex in enumerate(model.sexes)
+        for a, group in enumerate(model.age_groups)
+    }
+    return {
+        "method": model.method,
+        "converged": model.converged,
+        "max_rhat": model.max_rhat,
+        "min_ess": model.min_ess,
+        "draws": sample.size if sample else None,
+        "divergences": sample.divergences if sample else None,
+        "years": [model.years[0], last],
+        "parameters": fit.free_parameters,
+        "cells_left_out": int((model.population == 0).sum()),
+        "smoothing": fit.smoothing or None,
+        "criteria": asdict(fit.criteria),
+        "checks": [asdict(check) | {"passed": check.passed} for check in outcome.checks],
+        "factors": _factors(outcome),
+        "rates": [
+            cell | {"year": last} | _estimate(rates[:, s, a]) for (s, a), cell in cells.items()
+        ],
+        "weights": [
+            cell | {"cause": cause, "year": last} | _estimate(weights[:, s, a, k])
+            for (s, a), cell in cells.items()
+            for k, cause in enumerate(model.causes)
+        ],
+    }
+
+
+def _factors(outcome: Outcome) -> list[dict[str, Any]]:
+    study, parameters = outcome.study, outcome.model.parameters
+    expected = parameters.mean().expected_deaths(study.years, study.population)[0]
+    deaths, expected = (each[..., 1:].sum(axis=(1, 2)) for each in (study.deaths, expected))
+    values = factor_modes(deaths, expected, parameters.variance.mean(axis=0))
+    return [
+        {
+            "cause": factor.name,
+            "icd10": factor.icd10,
+            "variance": _estimate(parameters.variance[:, k]),
+            "realisations": [
+                {"year": year, "value": float(values[t, k])}
+                for t, year in enumerate(study.years)
+                if study.population[t].any()
+            ],
+        }
+        for k, factor in enumerate(study.factors)
+    ]
+
+
+def _estimate(draws: Floats) -> dict[str, float | None]:
+    """With the 5% and 95% quantiles, if there are draws."""
+    lower, upper = np.quantile(draws, [0.05, 0.95]).tolist() if len(draws) > 1 else (None, None)
+    return {"mean": float(draws.mean()), "lower": lower, "upper": upper}
+
+
+def _inspect(study: Study, family: Family) -> None:
+    if (years := int(study.deaths.any(axis=(1, 2, 3)).sum())) < _FEWEST_TO_FIT:
+        raise InputError(f"a fit needs deaths in at least {_FEWEST_TO_FIT} years, not {years}")
+    deaths, population = study.deaths.sum(axis=(0, 3)), study.population.sum(axis=0)
+
+    def named(cells: Any) -> str:
+        labels = [f"{study.sexes[s]} {study.age_groups[a].label}" for s, a in np.argwhere(cells)]
+        return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if len(labels) > 4 else "")
+
+    # The link cannot pass 1, nor can a central rate pass 2 if deaths fall evenly in the year.
+    highest = population * (2 if family.bernoulli else 1)
+    if (beyond := deaths > highest + 4 * np.sqrt(highest) + 2).any():
+        raise InputError(
+            f"deaths exceed the population for {named(beyond)}, which the model cannot hold; "
+            "check the population's unit, or set --max-age"
+        )
+    if (unseen := population == 0).any():
+        log.warning("nobody is observed for %s: rates there are only a guess", named(unseen))
+    for factor, total in zip(study.factors, study.deaths.sum(axis=(0, 1, 2))[1:], strict=True):
+        if not total:
+            log.warning("%s has no deaths, so its variance is only the prior's", factor.name)
+
+
+def _report(sample: Sample) -> None:
+    log.info(
+        "%s draws: R-hat %.3f, least effective sample size %.0f",
+        *(f"{sample.size:,}", sample.max_rhat, sample.min_ess),
+    )
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None
