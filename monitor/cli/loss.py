@@ -59,8 +59,65 @@ def loss(
     show(result, as_json, _print_loss)
 
 
-def _keep_inputs(output: Path | None, *inputs: Path) -> None:
-    if output and output.resolve() in [path.resolve() for path in inputs]:
+@app.command()
+def own_funds(
+    file: Annotated[
+        Path,
+        typer.Argument(help="A table: sex, age, sum_assured or annual_amount, term and count."),
+    ],
+    model: Annotated[Path, typer.Option(metavar="FILE", help="From `mortmon fit --output`.")],
+    year: Annotated[
+        int | None, typer.Option(help="The year at risk. Default: the first after the fit.")
+    ] = None,
+    interest: Annotated[float | None, typer.Option(help="A flat rate. Default: 0.03.")] = None,
+    curve: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Spot rates, instead of --interest.")
+    ] = None,
+    assets: Annotated[float | None, typer.Option(help="The nominal of a one-year bond.")] = None,
+    coupon: Annotated[float | None, typer.Option(help="That bond's rate.")] = None,
+    level: float = 0.995,
+    draws: Annotated[int, typer.Option(min=20, help="The most MCMC draws to use.")] = 1000,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """The one-year fall in own funds, with the parameter risk of a fitted model."""
+    from engine.capital.discount import flat
+    from monitor.bases.curves import read_curve
+    from monitor.studies import own_funds as funds
+    from monitor.studies.loss import explained, write_distribution
+    from monitor.studies.model_file import load_model
+
+    if curve and interest is not None:
+        raise InputError("give either --interest or --curve, not both")
+    if (assets is None) != (coupon is None):
+        raise InputError("give --assets and --coupon together")
+    _within("--interest", interest, -0.1, 0.5)
+    _within("--coupon", coupon, -0.1, 0.5)
+    _within("--assets", assets, 0, 1e18)
+    _within("--level", level, 0.5, 0.99999)
+    _keep_inputs(output, file, model, curve)
+    discount = read_curve(curve) if curve else flat(0.03 if interest is None else interest)
+    fitted = load_model(model)
+    _within("--year", year, fitted.years[0], fitted.years[-1] + 100)
+    year = year or fitted.years[-1] + 1
+    book, rows = funds.read_contracts(file, fitted)
+    gain = (assets or 0) * (discount[1] * (1 + (coupon or 0)) - 1)
+    with explained(file):
+        fall = funds.calculate(book, fitted, year, discount, draws, gain)
+        result = funds.summarise(fall, level)
+    if output:
+        write_distribution(output, {"fall": fall.total.values}, fall.total.mass)
+    result = {"year": year, **result, "model_converged": fitted.converged, "rows": rows}
+    show(result, as_json, _print_own_funds)
+
+
+def _within(option: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not least <= value <= most:
+        raise InputError(f"{option} should be from {least:g} to {most:g}, not {value:g}")
+
+
+def _keep_inputs(output: Path | None, *inputs: Path | None) -> None:
+    if output and output.resolve() in [path.resolve() for path in inputs if path]:
         raise InputError(f"--output would overwrite {output}, which is an input")
 
 
@@ -123,3 +180,25 @@ def _print_loss(result: dict[str, Any], name: str = "amount") -> None:
         _print_loss(result["amount_2"], "amount_2")
         if result["correlation"] is not None:
             print(f"\nThe two totals have a correlation of {result['correlation']:.4f}.")
+
+
+def _print_own_funds(result: dict[str, Any]) -> None:
+    from monitor.cli.printing import print_table
+
+    parts = {
+        "Fluctuation alone": result["fluctuation"],
+        "Change of assumptions alone": result["assumptions"],
+        "Together": result,
+    }
+    print_table(
+        f"Fall in own funds over {result['year']}; best estimate {result['best_estimate']:,.2f}",
+        ["", f"Capital at {100 * result['level']:g}%", "Standard deviation"],
+        (
+            [name, f"{part['capital']:,.2f}", f"{part['standard_deviation']:,.2f}"]
+            for name, part in parts.items()
+            if part
+        ),
+    )
+    print(f"The mean fall beyond the capital is {result['expected_shortfall']:,.2f}.")
+    if (error := result["standard_error"]) is not None:
+        print(f"With {result['draws']:,} draws, the capital's standard error is {error:,.2f}.")

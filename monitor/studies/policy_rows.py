@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +67,7 @@ class PolicyRows:
     def texts(self, field: str) -> pl.Series:
         return self.sheet.rows.select(cell(self.columns[field])).to_series()
 
-    def numbers(self, blanks: dict[str, float | None]) -> dict[str, Floats]:
+    def numbers(self, blanks: Mapping[str, float | None]) -> dict[str, Floats]:
         """Those of these fields that the table has, each with what a blank means, if anything.
 
         One decimal mark holds for them all.
