@@ -22,10 +22,13 @@ class Record:
         self.capital: Json | None = None
         # The kind of each alarm or request that no capital result has followed yet, by id.
         self.awaiting_capital: dict[str, str] = {}
+        # Goes up with every message of any kind, so that others know when to look in the store.
+        self.heard = 0
         for message in messages:
             self.add(message)
 
     def add(self, message: Json) -> None:
+        self.heard += 1
         # Containers are replaced, never changed, since other threads read them.
         if message["kind"] == "alarm":
             self._add_alarm(message)

@@ -13,6 +13,8 @@ from pathlib import Path
 from aiohttp import web
 from yarl import URL
 
+from monitor.delivery.office import Office
+from monitor.delivery.targets import check_secrets
 from monitor.errors import InputError
 from monitor.service.drop import DropFolder
 from monitor.service.duties import Duties
@@ -36,6 +38,7 @@ def run_service(
 ) -> None:
     """Run until SIGINT or SIGTERM. Any failure of a part stops the whole, with its cause."""
     access = Access.for_bind(address[0])
+    check_secrets(settings)
     with closing(Store(folder)) as store:
         if (owner := store.settle("command", command)) != command:
             raise InputError(f"{folder} holds the state of `mortmon {owner}`; use another folder")
@@ -54,12 +57,16 @@ async def _run(
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):  # on Windows, where Ctrl-C still works
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    runner = web.AppRunner(application(service, access), access_log=None, shutdown_timeout=2)
+    office = Office(service)
+    runner = web.AppRunner(
+        application(service, access, office), access_log=None, shutdown_timeout=2
+    )
     await runner.setup()
     try:
         await _listen(runner, *address)
         async with asyncio.TaskGroup() as tasks:
-            parts = [tasks.create_task(service.run()), tasks.create_task(Duties(service).run())]
+            jobs = [service.run(), office.run(), _duties(service, office)]
+            parts = [tasks.create_task(job) for job in jobs]
             parts += [tasks.create_task(drop.run())] if drop else []
             await stop.wait()
             log.info("stopping")
@@ -67,6 +74,12 @@ async def _run(
                 part.cancel()
     finally:
         await runner.cleanup()
+
+
+async def _duties(service: Service, office: Office) -> None:
+    # A subscription gets only what follows it, so it must be on record before the first alarm.
+    await office.enrolled.wait()
+    await Duties(service).run()
 
 
 async def _listen(runner: web.AppRunner, host: str, port: int) -> None:

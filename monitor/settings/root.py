@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     Field,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -25,6 +26,7 @@ from monitor.settings.detectors import Detector
 from monitor.settings.inputs import Inputs
 from monitor.settings.kafka import Kafka
 from monitor.settings.section import Day, Positive, Section
+from monitor.settings.subscriptions import Delivery, Filter, Subscription
 from monitor.sheets.source import decode, read_bytes
 
 _PERSONAL = {"policy_id", "life_id", "birth_date"}
@@ -103,15 +105,24 @@ class Settings(Inputs):
     capital: Capital = Capital()
     service: Service = Service()
     kafka: Kafka = Kafka()
+    subscriptions: list[Subscription] = []
+    delivery: Delivery = Delivery()
 
-    _NOT_IN_RESULTS: ClassVar[set[str]] = {"basis", "service", "kafka", *Inputs.model_fields}
+    _NOT_IN_RESULTS: ClassVar[set[str]] = {
+        "basis",
+        "service",
+        "kafka",
+        "subscriptions",
+        "delivery",
+        *Inputs.model_fields,
+    }
 
-    @field_validator("detectors")
+    @field_validator("detectors", "subscriptions")
     @classmethod
-    def _named_apart(cls, detectors: list[Detector]) -> list[Detector]:
-        if len({detector.name for detector in detectors}) < len(detectors):
-            raise ValueError("two detectors have the same name")
-        return detectors
+    def _named_apart(cls, named: list[Any], info: ValidationInfo) -> list[Any]:
+        if len({each.name for each in named}) < len(named):
+            raise ValueError(f"two {info.field_name} have the same name")
+        return named
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -132,7 +143,19 @@ class Settings(Inputs):
                 raise ValueError(
                     f"basis.cohorts[{index}].where: {min(unknown)} is not in cohorts.by"
                 )
+        for index, subscription in enumerate(self.subscriptions):
+            if misfit := self.misfit(subscription):
+                raise ValueError(f"subscriptions[{index}].{misfit}")
         return self
+
+    def misfit(self, wanted: Filter) -> str | None:
+        """What a filter names that these settings lack. A slip would otherwise mean silence."""
+        detectors = [detector.name for detector in self.detectors]
+        if unknown := {name for part in wanted.cohorts for name in part} - set(self.cohorts.by):
+            return f"cohorts: {min(unknown)!r} is not in cohorts.by"
+        if unknown := set(wanted.detectors) - set(detectors):
+            return f"detectors: {min(unknown)!r} is not one of {', '.join(detectors)}"
+        return None
 
     @cached_property
     def fingerprint(self) -> str:

@@ -3,10 +3,12 @@
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from monitor.delivery.metrics import DeliveryCollector
+from monitor.delivery.office import Office
 from monitor.errors import InputError, ServiceError
 from monitor.limits import LARGEST_BODY
 from monitor.service.service import Service
-from monitor.web import page, routes, storage
+from monitor.web import page, routes, storage, stream, subscriptions
 from monitor.web.access import ACCESS, Access
 from monitor.web.metrics import registry_for
 from monitor.web.openapi import document
@@ -21,13 +23,17 @@ ROUTES = [
     *page.ROUTES,
     *routes.ROUTES,
     *storage.ROUTES,
+    *subscriptions.ROUTES,
+    *stream.ROUTES,
     Route("GET", "/openapi.json", _openapi, "anyone", "This document"),
 ]
 
 
-def application(service: Service, access: Access) -> web.Application:
+def application(service: Service, access: Access, office: Office) -> web.Application:
     app = web.Application(client_max_size=LARGEST_BODY, middlewares=[_errors_as_json])
     app[ACCESS], app[routes.REGISTRY] = access, registry_for(service)
+    app[subscriptions.OFFICE] = office
+    app[routes.REGISTRY].register(DeliveryCollector(office))
     app.add_routes(web.route(r.method, r.path, _guarded(service, r)) for r in ROUTES)
     app.on_response_prepare.append(_never_guess_the_type)
     return app
