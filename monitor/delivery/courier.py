@@ -17,7 +17,7 @@ from monitor.results.reading import Json
 
 log = logging.getLogger(__name__)
 
-# About five days of them. Later failures are kept in memory only, so the store stays bounded.
+# About four days of them. Later failures are kept in memory only, so the store stays bounded.
 FAILURES_STORED = 30
 _MOST_IN_FLIGHT = 8
 # A quick receiver gets messages one by one, in order. A slow one does not hold up the retries.
@@ -62,7 +62,7 @@ class Courier:
         await self._follower.store_patiently([record])
 
     async def _try(self, delivery: Delivery) -> None:
-        name, follower = self._queue.name, self._follower
+        name, follower, began = self._queue.name, self._follower, time.time()
         messages = await follower.messages(delivery.message_ids)
         message = digest_of(delivery.id, messages) if delivery.kind == "digest" else messages[0]
         try:
@@ -73,7 +73,7 @@ class Courier:
             log.warning("%s %s did not reach %s: %s", delivery.kind, delivery.id, name, failure)
             pause = failure.retry_after and time.time() + failure.retry_after
             record = delivery_record(
-                name, delivery.id, "failed", error=str(failure), not_before=pause
+                name, delivery.id, "failed", at=began, error=str(failure), not_before=pause
             )
         else:
             if warning:

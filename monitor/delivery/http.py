@@ -41,7 +41,7 @@ async def post(url: URL, body: bytes, headers: dict[str, str]) -> None:
     except aiohttp.ClientConnectorError as error:
         raise Undelivered(connection_fault(error.__cause__ or error)) from None
     except (aiohttp.ClientError, OSError):
-        raise Undelivered("the connection ended without an answer in HTTP") from None
+        raise Undelivered("it gave no answer in HTTP") from None
     if not 200 <= code < 300:
         status = f"HTTP {code} {responses.get(code, '')}".strip()
         redirect = "; redirects are not followed" if 300 <= code < 400 else ""

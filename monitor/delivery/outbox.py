@@ -62,6 +62,7 @@ class Delivery:
     fresh: bool = True
     failures: int = 0
     first_failed: float = 0.0
+    # When its last try began.
     last_tried: float = 0.0
     error: str | None = None
     # Whether there has been a reason, since its last try, not to sit out a long wait.
@@ -106,12 +107,15 @@ class Queue:
         day = None if "by" in message else message.get("as_of") or message.get("complete_through")
         self.pending[id_] = Delivery(id_, message["kind"], [id_], {subject}, since, day)
         self._hurry()
-        # Two people can act on one alarm at once. The first to close it stands.
-        late = message.get("state") == "acknowledged" and subject not in self.standing
-        if message.get("state") in (*OPEN, "stale") and not late:
+        state, last = message.get("state"), self.standing.get(subject)
+        if state in ("raised", "stale"):
             self.standing[subject] = message
-        else:
-            self.standing.pop(subject, None)
+        # Two people can act on one alarm at once. The first to close it stands.
+        elif last and last["episode"] == message["episode"]:
+            if state in OPEN:
+                self.standing[subject] = message
+            else:
+                del self.standing[subject]
 
     def follow(self, record: Json) -> None:
         """An old leader may still write, so a step that no longer fits is passed over."""

@@ -6,8 +6,8 @@ from math import inf
 
 from monitor.delivery.outbox import Delivery, Queue
 
-# Five tries in the first minute, even if each takes its full ten seconds to fail.
-_FIRST_WAITS = (1.0, 2.0, 5.0, 10.0, 45.0)
+# From the start of one try to the next: five fit a minute, even if each takes ten seconds to fail.
+_FIRST_WAITS = (1.0, 4.0, 10.0, 20.0, 30.0)
 _HURRIED_WAIT = 60.0
 _LONGEST_WAIT = 6 * 3600.0
 
@@ -25,7 +25,7 @@ def next_try(delivery: Delivery) -> float:
         return 0.0
     if delivery.failures <= len(_FIRST_WAITS):
         return delivery.last_tried + _FIRST_WAITS[delivery.failures - 1]
-    wait = max(_HURRIED_WAIT, (delivery.last_tried - delivery.first_failed) / 2)
+    wait = max(_FIRST_WAITS[-1], (delivery.last_tried - delivery.first_failed) / 2)
     return delivery.last_tried + min(wait, _HURRIED_WAIT if delivery.hurried else _LONGEST_WAIT)
 
 

@@ -76,6 +76,13 @@ class Receiver(Section):
         None, description="The variable that holds a signing key, password or token"
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _holds_no_secret(cls, values: object) -> object:
+        if isinstance(values, dict) and values.keys() & {"secret", "password", "token"}:
+            raise ValueError("should hold no secret; name the variable that holds it in secret_env")
+        return values
+
     @model_validator(mode="after")
     def _reachable(self) -> Self:
         if self.type in _CHATS and (self.url or not self.url_env or self.secret_env):

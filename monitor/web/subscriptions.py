@@ -50,7 +50,8 @@ async def _named(service: Service, request: web.Request) -> tuple[Office, Queue]
 
 
 async def _list(service: Service, request: web.Request) -> web.Response:
-    office, keys = await office_of(request), await _cohort_keys(service)
+    office = await office_of(request)
+    keys = await _cohort_keys(service, office)
     listed = [_described(service, office, queue, keys) for queue in office.queues.values()]
     return web.json_response({"subscriptions": listed})
 
@@ -70,7 +71,7 @@ async def _create(service: Service, request: web.Request) -> web.Response:
     queue = office.queues.get(wanted.name)
     if queue is None or queue.definition != definition:
         raise Refused(409, f"another subscription is named {wanted.name}; remove it first")
-    described = _described(service, office, queue, await _cohort_keys(service))
+    described = _described(service, office, queue, await _cohort_keys(service, office))
     return web.json_response(described, status=201)
 
 
@@ -115,7 +116,9 @@ async def _discard(service: Service, request: web.Request) -> web.Response:
     return web.json_response(_delivery(queue, delivery))
 
 
-async def _cohort_keys(service: Service) -> list[dict[str, str]]:
+async def _cohort_keys(service: Service, office: Office) -> list[dict[str, str]]:
+    if not any(queue.filter.cohorts for queue in office.queues.values()):
+        return []
     return [cohort.key for cohort in (await asyncio.to_thread(service.state.read)).cohorts]
 
 
@@ -135,7 +138,9 @@ def _described(service: Service, office: Office, queue: Queue, keys: list[dict[s
         "pending": len(queue.pending),
         "oldest_pending_at": _moment(queue.oldest_pending()),
         "last_delivered_at": _moment(queue.last_delivered),
-        "error": queue.last_error,
+        "error": next(
+            (each.error for each in queue.pending.values() if each.error), queue.last_error
+        ),
         "warning": service.state.settings.misfit(queue.filter) or next(idle, None),
     }
 
