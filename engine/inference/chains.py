@@ -17,6 +17,7 @@ RHAT_BELOW = 1.01
 LEAST_ESS = 400
 # Divergent paths mark a region that the chains cannot enter, which R-hat does not see.
 MOST_DIVERGENT = 0.01
+_ACCEPTANCES = (0.85, 0.95)
 _WARM_UP = 240
 _FIRST_ROUND = 500
 # Threads are waited for this often, so that an interrupt is heeded.
@@ -62,34 +63,62 @@ def sample(
 
     Each chain has its own random stream, so the result does not depend on the number of cores.
     """
-    whitened = whitening.whitened(density)
-    chains = [
-        Chain(whitened, _scattered_start(whitened, len(whitening.centre), rng), rng)
-        for rng in np.random.default_rng(seed).spawn(CHAINS)
-    ]
-
-    def advance(chain: Chain, draws: int) -> Floats:
-        return fold(np.array([whitening.point(z) for z in chain.sample(draws)]))
-
+    rng = np.random.default_rng(seed)
     threads = min(CHAINS, os.cpu_count() or 1) if len(whitening.centre) >= _WORTH_THREADS else 1
-    draws = np.empty((CHAINS, 0, len(whitening.centre)))
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda chain: chain.warm_up(_WARM_UP), chains))
-        while True:
-            goal = min(max(_FIRST_ROUND, draws.shape[1] * 3 // 2), most_draws)
-            pieces = [
-                np.array(list(pool.map(advance, chains, [min(_AT_A_TIME, goal - done)] * CHAINS)))
-                for done in range(draws.shape[1], goal, _AT_A_TIME)
-            ]
-            draws = np.concatenate([draws, *pieces], axis=1)
-            rhat, bulk, tail = mixing(draws)
-            divergences = sum(chain.divergences for chain in chains)
-            result = Sample(
-                draws, float(rhat.max()), float(bulk.min()), float(tail.min()), divergences
-            )
+        for acceptance in _ACCEPTANCES:
+            run = _Run(density, whitening, fold, acceptance, rng, pool)
+            result = run.extend_to(min(_FIRST_ROUND, most_draws))
             report(result)
-            if result.mixed or goal == most_draws:
-                return result
+            if (
+                not _struggling(result)
+                or most_draws <= _FIRST_ROUND
+                or acceptance == _ACCEPTANCES[-1]
+            ):
+                break
+            # The round becomes part of the warm-up for new and more careful chains.
+            whitening = whitening.learnt_from(density, np.concatenate(result.draws))
+        while not result.mixed and result.draws.shape[1] < most_draws:
+            result = run.extend_to(min(result.draws.shape[1] * 3 // 2, most_draws))
+            report(result)
+    return result
+
+
+def _struggling(first: Sample) -> bool:
+    return first.divergences > first.size * MOST_DIVERGENT / 4 or first.min_ess < first.size / 20
+
+
+class _Run:
+    def __init__(
+        self,
+        density: Density,
+        whitening: Whitening,
+        fold: Callable[[Floats], Floats],
+        acceptance: float,
+        rng: np.random.Generator,
+        pool: ThreadPoolExecutor,
+    ) -> None:
+        self._whitening, self._fold, self._pool = whitening, fold, pool
+        whitened, size = whitening.whitened(density), len(whitening.centre)
+        self._chains = [
+            Chain(whitened, _scattered_start(whitened, size, own), own, acceptance)
+            for own in rng.spawn(CHAINS)
+        ]
+        self._draws = np.empty((CHAINS, 0, size))
+        list(pool.map(lambda chain: chain.warm_up(_WARM_UP), self._chains))
+
+    def extend_to(self, length: int) -> Sample:
+        pieces = [self._draws]
+        for done in range(self._draws.shape[1], length, _AT_A_TIME):
+            counts = [min(_AT_A_TIME, length - done)] * CHAINS
+            pieces.append(np.array(list(self._pool.map(self._advance, self._chains, counts))))
+        self._draws = np.concatenate(pieces, axis=1)
+        rhat, bulk, tail = mixing(self._draws)
+        extremes = float(rhat.max()), float(bulk.min()), float(tail.min())
+        return Sample(self._draws, *extremes, sum(chain.divergences for chain in self._chains))
+
+    def _advance(self, chain: Chain, draws: int) -> Floats:
+        return self._fold(np.array([self._whitening.point(z) for z in chain.sample(draws)]))
 
 
 def _scattered_start(density: Density, size: int, rng: np.random.Generator) -> Floats:

@@ -40,6 +40,23 @@ class Whitening:
     def point(self, z: Floats) -> Floats:
         return _spread(self.root, z, self.centre)
 
+    def learnt_from(self, density: Density, draws: Floats) -> "Whitening":
+        """A better one for a density that is far from normal, from draws [draw, parameter].
+
+        Its covariance is the geometric mean of the draws' and the inverse of their gradients'.
+        """
+        root = self.root.astype(float)
+        inverse = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+        gradients = np.array([density(draw)[1] for draw in draws])
+        # Directions that the draws do not span stay as they were.
+        spread, pull = (
+            np.cov(each, rowvar=False) + 0.05 * np.eye(len(root))
+            for each in (draws @ inverse, gradients @ root.T)
+        )
+        half, back = _power(spread, 0.5), _power(spread, -0.5)
+        precision = back @ _power(half @ pull @ half, 0.5) @ back
+        return Whitening.of(draws.mean(axis=0), inverse @ precision @ inverse.T)
+
     def whitened(self, density: Density) -> Density:
         def of_z(z: Floats) -> tuple[float, Floats]:
             value, gradient = density(self.point(z))
@@ -92,6 +109,11 @@ def find_mode(density: Density, start: Floats, rounds: int = 20) -> Mode:
             return Mode(point, curvature, True)
         point, _ = climb(density, whitening)
     return Mode(point, curvature_at(density, point), False)
+
+
+def _power(symmetric: Floats, exponent: float) -> Floats:
+    values, vectors = linalg.eigh(symmetric)
+    return np.asarray((vectors * values**exponent) @ vectors.T)
 
 
 # Not BLAS: its own threads would fight the chains' threads.

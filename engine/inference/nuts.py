@@ -11,7 +11,6 @@ import numpy as np
 from engine.arrays import Floats
 from engine.inference.mode import Density
 
-_ACCEPTANCE = 0.85
 _MOST_DOUBLINGS = 8
 _DIVERGENT_ENERGY = 1000.0
 
@@ -32,8 +31,10 @@ class _Path(NamedTuple):
 
 
 class Chain:
-    def __init__(self, density: Density, start: Floats, rng: np.random.Generator) -> None:
-        self._density, self._rng = density, rng
+    def __init__(
+        self, density: Density, start: Floats, rng: np.random.Generator, acceptance: float = 0.85
+    ) -> None:
+        self._density, self._rng, self._acceptance = density, rng, acceptance
         self._state = _State(start, start, *density(start))
         self._scale = np.ones(len(start))
         self._step = len(start) ** -0.25
@@ -62,7 +63,7 @@ class Chain:
         visited, steps = [], []
         for count in range(draws):
             visited.append(self._move())
-            excess = self._accepted / self._leaps - _ACCEPTANCE
+            excess = self._accepted / self._leaps - self._acceptance
             self._step *= math.exp(2 * excess / (count + 4) ** 0.6)
             steps.append(math.log(self._step))
         self._step = math.exp(np.mean(steps[draws // 2 :]))

@@ -16,6 +16,9 @@ from engine.arrays import Floats, Ints, kernel
 # The blocks of the vector of all parameters, in order.
 ALPHA, BETA, BEND, SHARPNESS, KAPPA, U, V, CAUSE_BEND, CAUSE_SHARPNESS, SPREAD = range(10)
 LEAST_VARIANCE = 1e-14
+# sharpness = softplus(its parameter) + NO_CLIFF * bend^2. With less, a trend could do nearly all
+# of its falling in a year or two, within the data or after it.
+NO_CLIFF = 0.25
 _LOG_2 = math.log(2)
 
 
@@ -113,7 +116,7 @@ def log_likelihood(table: Table, x: Floats, gradient: Floats) -> float:
 
 @kernel
 def _trends(time: Floats, shapes: Floats, shaped: bool) -> Floats:
-    """[year, trend, 3]: the trend, and its derivatives by bend and by sharpness before softplus."""
+    """[year, trend, 3]: the trend, and its derivatives by the bend and by sharpness's parameter."""
     years, count = len(time), len(shapes) // 2
     trends = np.empty((years, count, 3))
     for n in range(count):
@@ -122,13 +125,14 @@ def _trends(time: Floats, shapes: Floats, shaped: bool) -> Floats:
                 trends[t, n, 0] = trends[t, 0, 0]
             continue
         bend, raw = shapes[n], shapes[count + n]
-        sharpness = max(raw, 0) + math.log1p(math.exp(-abs(raw))) + 1e-100
+        soft = max(raw, 0) + math.log1p(math.exp(-abs(raw)))
+        sharpness = soft + NO_CLIFF * bend * bend + 1e-100
         for t in range(years):
             across, up = 1 + bend * time[t], sharpness * time[t]
             turn = time[t] / (across * across + up * up)
             trends[t, n, 0] = math.atan2(up, across)
-            trends[t, n, 1] = -up * turn
-            trends[t, n, 2] = across * turn * -math.expm1(-sharpness)
+            trends[t, n, 1] = (2 * NO_CLIFF * bend * across - up) * turn
+            trends[t, n, 2] = across * turn * -math.expm1(-soft)
         rise = trends[-1, n, 0] - trends[0, n, 0] + 1e-300
         for part in range(3):
             mean, change = 0.0, trends[-1, n, part] - trends[0, n, part]

@@ -118,9 +118,8 @@ class Posterior:
         def unscaled(place: int, shape: tuple[int, ...]) -> tuple[Floats, Floats, Floats, Floats]:
             """Zeta and eta, and the mean and rise of their trend."""
             bend, raw = (self._part(x, n).reshape(shape) for n in (place, place + 1))
-            zeta, eta = zeta_and_eta(
-                bend / self.span, np.logaddexp(0, raw) / self.span, self._middle
-            )
+            sharpness = np.logaddexp(0, raw) + block.NO_CLIFF * bend**2
+            zeta, eta = zeta_and_eta(bend / self.span, sharpness / self.span, self._middle)
             if not self.family.estimate_trend:
                 zeta, eta = np.full(shape, origin), np.full(shape, TREND_REDUCTION)
             ends = trend(self.data.years[[0, -1]], origin, zeta[..., None], eta[..., None])
@@ -188,7 +187,9 @@ class Posterior:
             bend, sharpness = (float(each) * self.span for each in usual)
             for place in (block.BEND, block.CAUSE_BEND):
                 self._part(centre, place)[:] = bend
-                self._part(centre, place + 1)[:] = math.log(math.expm1(sharpness))
+                self._part(centre, place + 1)[:] = math.log(
+                    math.expm1(sharpness - block.NO_CLIFF * bend**2)
+                )
                 self._part(free, place)[:] = self._part(free, place + 1)[:] = 0
         if held_variances is not None:
             self._part(centre, SPREAD)[:] = self._spread(held_variances)
