@@ -17,7 +17,7 @@ from monitor.results.reading import Json
 
 log = logging.getLogger(__name__)
 
-# About four days of them. Later failures are kept in memory only, so the store stays bounded.
+# Over two days of them. Later failures are kept in memory only, so the store stays bounded.
 FAILURES_STORED = 30
 _MOST_IN_FLIGHT = 8
 # A quick receiver gets messages one by one, in order. A slow one does not hold up the retries.
