@@ -16,3 +16,7 @@ class Undecided(InputError):
         """`choices` are values of the setting, as TOML."""
         super().__init__(f"{problem}. Set {setting} = {' or '.join(choices)}")
         self.problem, self.setting, self.choices = problem, setting, choices
+
+
+class Damaged(ServiceError):
+    """Stored data is not what was written. Nothing may be served from it."""

@@ -10,6 +10,8 @@ ANY_COMPRESSION_UP_TO = 64 * 2**20
 MOST_COLUMNS = 2_000
 MOST_CELLS = 500_000_000
 MOST_COHORTS = 10_000
+# Under the 1 MB that brokers accept by default.
+LARGEST_RECORD = 900_000
 LARGEST_BODY = 256 * 2**20
 
 TOO_LONG = f"is longer than {LONGEST_RECORD:,} bytes"

@@ -6,15 +6,13 @@ from urllib.parse import quote
 
 import typer
 
-from monitor.cli.options import LOCAL_URL, Json, Url, show
+from monitor.cli.options import LOCAL_URL, By, Json, Note, Url, show
 
 app = typer.Typer(
     help="List a service's alarms, and act on them.", no_args_is_help=True, rich_markup_mode=None
 )
 
 AlarmId = Annotated[str, typer.Argument(help="As `alarms list` shows it.")]
-Note = Annotated[str | None, typer.Option(help="Why; kept in the audit trail.")]
-By = Annotated[str | None, typer.Option(help="Who decided.")]
 
 
 @app.command("list")

@@ -11,14 +11,16 @@ from typing import Any
 from monitor.credentials import client_headers
 from monitor.errors import InputError, ServiceError
 
+Body = dict[str, Any] | bytes | None
+
 
 @contextmanager
 def answer_to(
-    url: str, path: str, body: dict[str, Any] | None = None, method: str | None = None
+    url: str, path: str, body: Body = None, method: str | None = None
 ) -> Iterator[http.client.HTTPResponse]:
     if not url.startswith(("http://", "https://")):
         raise InputError(f"the service's address should start with http://, not {url}")
-    data = None if body is None else json.dumps(body).encode()
+    data = json.dumps(body).encode() if isinstance(body, dict) else body
     try:
         request = urllib.request.Request(url.rstrip("/") + path, data, method=method)
         for name, value in client_headers().items():
@@ -34,7 +36,7 @@ def answer_to(
         raise ServiceError(f"no answer from a mortmon at {url}: {error}") from error
 
 
-def ask(url: str, path: str, body: dict[str, Any] | None = None, method: str | None = None) -> Any:
+def ask(url: str, path: str, body: Body = None, method: str | None = None) -> Any:
     with answer_to(url, path, body, method) as answer:
         return json.load(answer)
 

@@ -36,6 +36,8 @@ ExtractDate = Annotated[
 ]
 Broker = Annotated[str, typer.Option(metavar="HOST:PORT", help="One, or several with commas.")]
 Url = Annotated[str, typer.Option(metavar="URL", help="The service.")]
+Note = Annotated[str | None, typer.Option(help="Why; kept in the audit trail.")]
+By = Annotated[str | None, typer.Option(help="Who decided.")]
 LOCAL_URL = "http://127.0.0.1:8080"
 KnownAt = Annotated[
     date | None,

@@ -3,8 +3,9 @@
 import codecs
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
 from typing import Annotated
 
 import polars as pl
@@ -15,6 +16,7 @@ from monitor.events import EVENT, Event, explain
 from monitor.limits import LONGEST_RECORD, TOO_LONG
 from monitor.readers.batch import BATCH_ROWS, Batch, LoadMark, Reject
 from monitor.readers.debezium import Envelope, read_envelopes
+from monitor.readers.plain_events import read_plain
 from monitor.settings.inputs import Inputs
 from monitor.sheets.source import marked_encoding
 
@@ -26,67 +28,65 @@ _validate_event = EVENT.validator.validate_json
 _DOCUMENT = re.compile(rb"\s*(\[\s*[{\]]|\{[ \t]*[\r\n])")
 _BETWEEN_VALUES = re.compile(r"[\s,\[\]\ufeff]*")
 
-Place = Callable[[int], str]
+# Below this, the fixed cost of working on columns is more than it saves.
+_FEWEST_FOR_COLUMNS = 200
 
 
-class EventCollector:
-    """Validates JSON values and gathers them into a batch."""
-
-    def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
-        self._events: list[Event] = []
-        self._envelopes: list[Envelope] = []
-        self._batch = Batch()
-
-    def __len__(self) -> int:
-        return len(self._events) + len(self._envelopes) + len(self._batch.rejects)
-
-    def add_record(self, record: bytes, place: Place) -> None:
-        if record.startswith(b'{"') and b"\n" not in record and b"\r" not in record:
-            self.add(record, 1, place)
-        else:
-            for number, text in values_in([record]):
-                self.add(text, number, place)
-
-    def add(self, text: bytes, line: int, place: Place) -> None:
-        """`place(line)` is only worked out for what is not a plain event."""
-        reason = TOO_LONG
-        if len(text) <= LONGEST_RECORD:
-            try:
-                self._events.append(_validate_event(text))
-                return
-            except ValidationError as error:
-                reason = explain(error)
-            if envelope := Envelope.parse(text, place(line)):
-                self._envelopes.append(envelope)
-                return
-        try:
-            item = _FROM_INGEST.validate_json(text)
-        except ValidationError:
-            item = Reject.of(place(line), reason, text)
+def read_values(texts: Sequence[bytes], place: Callable[[int], str], inputs: Inputs) -> Batch:
+    """Validate JSON values. `place` names the text at an index, where it is no valid event."""
+    plain, others = facts.NO_FACTS, [*range(len(texts))]
+    if len(texts) >= _FEWEST_FOR_COLUMNS:
+        plain, others = read_plain(texts)
+    batch, events, envelopes = Batch(), list[Event](), list[Envelope]()
+    for index in others:
+        item = _read_value(texts[index], partial(place, index))
         if isinstance(item, Reject):
-            self._batch.rejects.append(item)
+            batch.rejects.append(item)
+        elif isinstance(item, LoadMark):
+            batch.marks.append(item)
+        elif isinstance(item, Envelope):
+            envelopes.append(item)
         else:
-            self._batch.marks.append(item)
+            events.append(item)
+    changes = read_envelopes(envelopes, inputs)
+    batch.facts = pl.concat([plain, facts.from_events(events), changes.facts])
+    batch.rejects += changes.rejects
+    return batch
 
-    def take_batch(self) -> Batch:
-        batch, changes = self._batch, read_envelopes(self._envelopes, self._inputs)
-        batch.facts = pl.concat([facts.from_events(self._events), changes.facts])
-        batch.rejects += changes.rejects
-        self._events, self._envelopes, self._batch = [], [], Batch()
-        return batch
+
+def _read_value(text: bytes, place: Callable[[], str]) -> Event | Envelope | Reject | LoadMark:
+    reason = TOO_LONG
+    if len(text) <= LONGEST_RECORD:
+        try:
+            event: Event = _validate_event(text)
+            return event
+        except ValidationError as error:
+            reason = explain(error)
+        if envelope := Envelope.parse(text, place()):
+            return envelope
+    try:
+        return _FROM_INGEST.validate_json(text)
+    except ValidationError:
+        return Reject.of(place(), reason, text)
 
 
 def read_json(blocks: Iterable[bytes], name: str, inputs: Inputs) -> Iterator[Batch]:
-    def place(line: int) -> str:
-        return f"{name} line {line}"
+    values = values_in(blocks)
+    while True:
+        numbered = list(islice(values, BATCH_ROWS))
+        texts = [text for _, text in numbered]
+        yield read_values(texts, partial(_line_of, name, numbered), inputs)
+        if len(numbered) < BATCH_ROWS:
+            return
 
-    collector = EventCollector(inputs)
-    for count, (line, text) in enumerate(values_in(blocks), 1):
-        collector.add(text, line, place)
-        if count % BATCH_ROWS == 0:
-            yield collector.take_batch()
-    yield collector.take_batch()
+
+def _line_of(name: str, numbered: list[tuple[int, bytes]], index: int) -> str:
+    return f"{name} line {numbered[index][0]}"
+
+
+def is_one_value(record: bytes) -> bool:
+    """Whether `values_in` can be skipped."""
+    return record.startswith(b'{"') and b"\n" not in record and b"\r" not in record
 
 
 def values_in(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:

@@ -15,10 +15,11 @@ from yarl import URL
 from monitor import facts
 from monitor.credentials import client_headers
 from monitor.errors import InputError, ServiceError
+from monitor.limits import LARGEST_RECORD
 from monitor.readers.batch import Batch, LoadMark
+from monitor.runtimes.kafka.connection import connection
 from monitor.runtimes.kafka.topics import (
     BROKER_FAILURES,
-    LARGEST_RECORD,
     Topics,
     new_producer,
     parse_brokers,
@@ -116,7 +117,7 @@ def _error_in(answer: str) -> str:
 
 @asynccontextmanager
 async def _to_kafka(brokers: list[str], topics: Topics) -> AsyncIterator[Send]:
-    producer = new_producer(brokers)
+    producer = new_producer(connection(brokers, topics.settings))
     turns = count()
 
     async def send(topic: str, body: bytes) -> None:

@@ -13,11 +13,12 @@ from monitor import dates
 from monitor.alarms.changes import called_for
 from monitor.alarms.record import summary
 from monitor.alarms.stale_feeds import FeedWatch
+from monitor.errors import Damaged, ServiceError
 from monitor.results.quality import survey
 from monitor.results.reading import Reading
 from monitor.results.scenarios import scenarios
 from monitor.service.entry import Entry
-from monitor.service.recalculation import due, recalculate
+from monitor.service.recalculation import due, expired_inputs, recalculate
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
 
@@ -49,9 +50,27 @@ class Duties:
             for duty in (self._judge, self._watch_feeds, self._recalculate, self._publish):
                 tasks.create_task(self._while_leader(duty))
             tasks.create_task(self._survey())
-            while True:
-                await self._service.in_writer(self._state.keep_ahead_of_today)
+            tasks.create_task(self._keep_house())
+
+    async def _keep_house(self) -> None:
+        """Every worker does this, in its own folder."""
+        service, state = self._service, self._state
+        expiry_due = 0.0
+        while True:
+            try:
+                await service.in_writer(state.store.tidy)
+                if time.monotonic() >= expiry_due and service.has_whole_book():
+                    expiry_due = time.monotonic() + 3600
+                    days = state.settings.service.keep_inputs_days
+                    if expired := await asyncio.to_thread(expired_inputs, state.store, days):
+                        await service.in_writer(state.store.drop_messages, expired)
+                await service.in_writer(state.keep_ahead_of_today)
+            except Damaged:
+                raise
+            except ServiceError as error:
+                log.warning("%s; tidying the folder will be tried again", error)
                 await asyncio.sleep(60)
+            await asyncio.sleep(1)
 
     async def _survey(self) -> None:
         """Every worker does this, for its own metrics, in a tenth of its time at most."""

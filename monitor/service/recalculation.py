@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import count, takewhile
 
 from monitor.alarms.record import Record
 from monitor.errors import InputError
@@ -52,8 +53,8 @@ def recalculate(store: Store, record: Record, reading: Reading, owed: Due) -> li
     settings, last, inputs = reading.settings, record.capital, valuation_inputs(reading)
     encoded, result = inputs.encode(), capital(inputs, settings, settings.capital.internal)
     identity, change = inputs_id(encoded), None
-    if last is not None:
-        before = stored_inputs(store, last["inputs_id"])
+    before = stored_inputs(store, last["inputs_id"]) if last else None
+    if last and before:
         change = {"since": last["id"], **change_since(last, before, result, inputs, settings)}
     body = {
         "trigger": owed.trigger,
@@ -65,9 +66,8 @@ def recalculate(store: Store, record: Record, reading: Reading, owed: Due) -> li
         "watched": _watched(reading),
         "computed_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
     }
-    firsts = (
-        range(0, len(encoded), _PART_LENGTH) if not last or last["inputs_id"] != identity else ()
-    )
+    is_stored = last and before and last["inputs_id"] == identity
+    firsts = () if is_stored else range(0, len(encoded), _PART_LENGTH)
     parts = [
         {"kind": INPUTS, "id": _part_id(identity, n), "text": encoded[first : first + _PART_LENGTH]}
         for n, first in enumerate(firsts)
@@ -85,16 +85,30 @@ def rerun(store: Store, settings: Settings, result_id: str) -> Json:
             "that result was made under other settings, "
             f"with the fingerprint {stored['settings_fingerprint']}"
         )
-    again = capital(stored_inputs(store, stored["inputs_id"]), settings, settings.capital.internal)
+    if (inputs := stored_inputs(store, stored["inputs_id"])) is None:
+        raise InputError("that result's inputs have expired; see service.keep_inputs_days")
+    again = capital(inputs, settings, settings.capital.internal)
     return {"id": result_id, "same": again.items() <= stored.items(), "capital": again}
 
 
-def stored_inputs(store: Store, identity: str) -> Inputs:
+def stored_inputs(store: Store, identity: str) -> Inputs | None:
     parts: list[str] = []
     with store.snapshot() as reader:
         while part := reader.message(_part_id(identity, len(parts))):
             parts.append(part["text"])
-    return Inputs.decode("".join(parts))
+    return Inputs.decode("".join(parts)) if parts else None
+
+
+def expired_inputs(store: Store, keep_days: int) -> list[str]:
+    """The ids of the messages that only older results rest on. The last result's always stay."""
+    ids: list[str] = []
+    with store.snapshot() as reader:
+        ages = {m["inputs_id"]: capital_age(m) for m in reader.each_message(["capital"])}
+        youngest = min(ages.values(), default=0)
+        for identity, age in ages.items():
+            if age > max(keep_days * 86_400, youngest):
+                ids += takewhile(reader.sequence_of, (_part_id(identity, n) for n in count()))
+    return ids
 
 
 def capital_age(message: Json) -> float:

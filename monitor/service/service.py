@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from monitor.errors import ServiceError
 from monitor.results.reading import Json, Reading
 from monitor.results.status import status
 from monitor.service.entry import Entry
@@ -68,8 +69,15 @@ class Service(ABC):
         """Everything that touches the store's own connection goes through here."""
         return await asyncio.get_running_loop().run_in_executor(self._writer, work, *arguments)
 
+    async def is_catching_up(self) -> bool:
+        return not await self.caught_up() or self.state.loads.announced(time.monotonic())
+
+    async def need_whole_book(self) -> None:
+        if await self.is_catching_up():
+            raise ServiceError("the book is being loaded; try again shortly")
+
     async def status(self, as_of: int | None) -> Json:
-        behind = not await self.caught_up() or self.state.loads.announced(time.monotonic())
+        behind = await self.is_catching_up()
         loop = asyncio.get_running_loop()
         result = await loop.run_in_executor(self._reporter, self._status, as_of, not behind)
         held = [

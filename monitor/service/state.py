@@ -4,20 +4,21 @@ import logging
 import threading
 import time
 from collections import Counter
+from contextlib import closing
 
-import polars as pl
-
-from monitor import dates, facts
+from monitor import dates
 from monitor.alarms.loads import Loads
 from monitor.alarms.record import Record
 from monitor.book.book import Book
-from monitor.book.feeds import words_in
 from monitor.readers.batch import about_dates
 from monitor.results.reading import Json, Reading, check_as_of, evaluate
 from monitor.results.snapshot import take_snapshot
+from monitor.service.contest import Contest
 from monitor.service.entry import Entry, advance
-from monitor.service.store import Store, StoreReader
+from monitor.service.erasure import ERASURE, Erased
+from monitor.service.store import Store
 from monitor.settings import Settings
+from monitor.threads import one_ahead
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +33,10 @@ class State:
     def __init__(self, settings: Settings, store: Store) -> None:
         self.settings = settings
         self.store = store
-        self.positions = store.positions()
-        self.record = Record(store.messages([*ANNOUNCEMENTS, "capital_request"]))
+        with store.explaining_failures():
+            self.positions = store.positions()
+            self.record = Record(store.messages([*ANNOUNCEMENTS, "capital_request"]))
+            self._erased = Erased().plus(store.messages([ERASURE]))
         self.events_seen: Counter[str] = Counter()
         # Goes up whenever a reading could differ.
         self.version = 0
@@ -47,29 +50,33 @@ class State:
     def apply(self, entry: Entry) -> None:
         """1. Work out the change, which may fail. 2. Commit it. 3. Show it to readers."""
         # 1
-        winners, change = facts.NO_FACTS, None
-        if not entry.batch.facts.is_empty():
-            winners, before, after = self._contest(entry.batch.facts)
-            change = None if winners.is_empty() else self._book.prepare(after, before)
+        with self.store.explaining_failures():
+            contest = Contest(self.store, self._erased, entry)
+        change = self._book.prepare(contest.after, contest.before) if contest.changes else None
         # 2
-        new_messages = self.store.commit(entry, winners)
+        new_messages = self.store.commit(entry, contest.outcome)
         # 3
         rejects = [message for message in new_messages if message["kind"] == "rejected"]
         with self._lock:
-            self.loads.hear(len(entry), entry.batch.marks, time.monotonic())
+            self.loads.hear(
+                0 if entry.restated else len(entry), entry.batch.marks, time.monotonic()
+            )
+            self._erased = contest.erased
             if change:
                 self._book.apply(change)
-            if len(entry) or entry.batch.marks:
-                self._book.feeds.hear(words_in(entry.batch.facts))
-                self._book.note_rejects(about_dates(reject["reason"]) for reject in rejects)
-                self.events_seen.update(dict(entry.batch.facts["type"].value_counts().iter_rows()))
-                self.version += 1
+            self._book.feeds.hear(contest.outcome.words)
+            self._book.note_rejects(about_dates(reject["reason"]) for reject in rejects)
             restarts = self.record.restarts
             for message in new_messages:
                 self.record.add(message)
-            self.version += self.record.restarts is not restarts
+            is_news = bool(entry.words or entry.batch.marks or (len(entry) and not entry.restated))
+            if is_news or change or rejects or self.record.restarts is not restarts:
+                self.version += 1
             advance(self.positions, entry.positions)
-        _log_rejects(rejects)
+        if not entry.restated:
+            if len(entry.batch.facts):
+                self.events_seen.update(dict(entry.batch.facts["type"].value_counts().iter_rows()))
+            _log_rejects(rejects)
 
     def keep_ahead_of_today(self) -> None:
         """Called by the thread that applies. It has work about once a year."""
@@ -84,8 +91,7 @@ class State:
             check_as_of(self.settings, as_of)
         through = today + 1 if as_of is None else as_of
         if through > self._book.horizon:
-            with self.store.snapshot() as reader:
-                book = _rebuild(self.settings, reader, through)
+            book = _rebuild(self.settings, self.store, through)
             return evaluate(take_snapshot(book, as_of, today), self.record.restarts)
         reading = self._read(as_of, today, None)
         assert reading is not None
@@ -108,26 +114,15 @@ class State:
             self._last_reading = asked, evaluate(snapshot, restarts)
             return self._last_reading[1]
 
-    def _contest(self, incoming: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-        """The incoming facts that stand, and their lives' facts before and after."""
-        stored = self.store.facts_of(incoming["life_id"].drop_nulls())
-        # Stored facts come last, so that a repeat wins nothing.
-        rivals = pl.concat([incoming.with_columns(new=True), stored.with_columns(new=False)])
-        standing = facts.standing(rivals)
-        winners = standing.filter("new")
-        return (
-            winners,
-            stored.join(winners, on="life_id", how="semi"),
-            standing.join(winners, on="life_id", how="semi"),
-        )
 
-
-def _rebuild(settings: Settings, store: StoreReader, horizon: int) -> Book:
+def _rebuild(settings: Settings, store: Store, horizon: int) -> Book:
     book = Book(settings, horizon)
-    for standing in store.all_facts():
-        book.apply(book.prepare(standing))
-    book.feeds.hear(store.words())
-    book.note_rejects(map(about_dates, store.reject_reasons()))
+    with store.snapshot() as reader:
+        with closing(one_ahead(reader.all_facts())) as pieces:
+            for standing in pieces:
+                book.apply(book.prepare(standing))
+        book.feeds.hear(reader.words())
+        book.note_rejects(about_dates(each["reason"]) for each in reader.each_message(["rejected"]))
     return book
 
 

@@ -83,6 +83,7 @@ class Quality(Section):
 class Service(Section):
     capital_every_seconds: float = Field(86_400.0, ge=1)
     material_change: Positive = 0.01
+    keep_inputs_days: int = Field(400, ge=0)
     trickle_events_per_second: Positive = 50.0
 
 

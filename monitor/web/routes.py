@@ -1,7 +1,6 @@
 """The routes for events, results, decisions and probes."""
 
 import asyncio
-import time
 import uuid
 from functools import partial
 
@@ -12,11 +11,12 @@ from pydantic import BaseModel, Field
 
 from monitor.alarms.changes import DECISIONS, decided
 from monitor.dates import parse_date, to_day
-from monitor.errors import InputError, ServiceError
+from monitor.errors import InputError
 from monitor.identity import digest
 from monitor.readers.json_lines import read_json
 from monitor.results.reading import Json
 from monitor.service.entry import Entry
+from monitor.service.erasure import ERASURE
 from monitor.service.recalculation import rerun
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
@@ -26,7 +26,7 @@ from monitor.web.shapes import CAPITAL, COUNT, FLAG, MESSAGE, STATUS, TEXT, havi
 
 REGISTRY = web.AppKey("registry", CollectorRegistry)
 _PAGE = 1000
-_KINDS = [*ANNOUNCEMENTS, "rejected", "file"]
+_KINDS = [*ANNOUNCEMENTS, "rejected", "file", ERASURE]
 
 
 class Decision(BaseModel, extra="forbid"):
@@ -53,8 +53,7 @@ async def _events(service: Service, request: web.Request) -> web.Response:
 async def _decide(action: str, service: Service, request: web.Request) -> web.Response:
     decision = await body_of(request, Decision)
     # A restart is dated at the frontier, which half a book would misplace.
-    if service.state.loads.announced(time.monotonic()) or not await service.caught_up():
-        raise ServiceError("the book is being loaded; try again shortly")
+    await service.need_whole_book()
     reading = await asyncio.to_thread(service.state.read)
     alarm_id = request.match_info["alarm_id"]
     message = decided(service.state.record, reading, alarm_id, action, **dict(decision))
@@ -89,7 +88,7 @@ async def _messages(service: Service, request: web.Request) -> web.Response:
         raise InputError(f"kind should be one of {', '.join(_KINDS)}")
     if not after.isdecimal() or len(after) > 18:
         raise InputError("after should be a message's sequence number")
-    if "rejected" in kinds:  # they hold personal data
+    if {"rejected", ERASURE} & set(kinds):  # they hold personal data, or its hash
         request.app[ACCESS].check(request, "admin")
 
     def page() -> list[Json]:
@@ -171,7 +170,7 @@ ROUTES = [
         "read",
         f"Up to {_PAGE} messages, oldest first",
         query={
-            "kind": f"Any of {', '.join(_KINDS)}. rejected needs the admin token",
+            "kind": f"Any of {', '.join(_KINDS)}. rejected and erasure need the admin token",
             "after": "The sequence number of the last message already read",
         },
         answer=having(messages=list_of(MESSAGE)),

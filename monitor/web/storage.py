@@ -1,5 +1,122 @@
-"""Routes about stored data."""
+"""The routes that copy stored data out, put it back, and erase a life from it."""
 
-from monitor.web.route import Route
+import asyncio
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
 
-ROUTES: list[Route] = []
+from aiohttp import web
+from pydantic import BaseModel, Field
+
+from monitor.errors import Damaged, InputError, ServiceError
+from monitor.events import Id
+from monitor.results.reading import Json
+from monitor.service import codec
+from monitor.service.backup import framed
+from monitor.service.entry import Entry
+from monitor.service.erasure import erasure_of
+from monitor.service.export import event_lines
+from monitor.service.restatement import restate
+from monitor.service.service import Service
+from monitor.service.store_reader import StoreReader
+from monitor.threads import OwnThread
+from monitor.web.route import Route, body_of
+from monitor.web.shapes import COUNT, MESSAGE, having
+
+log = logging.getLogger(__name__)
+
+_BYTES = "application/octet-stream"
+_LINES = "application/x-ndjson"
+
+
+class Erasure(BaseModel, extra="forbid"):
+    life_id: Id
+    by: str | None = Field(None, max_length=200)
+    note: str | None = Field(None, max_length=5_000)
+
+
+async def _download(
+    parts_of: Callable[[StoreReader], Iterator[bytes]],
+    media_type: str,
+    service: Service,
+    request: web.Request,
+) -> web.StreamResponse:
+    await service.need_whole_book()
+    response = web.StreamResponse(headers={"Content-Type": media_type})
+    response.enable_chunked_encoding()
+    try:
+        with service.state.store.snapshot() as reader, closing(OwnThread()) as thread:
+            parts = parts_of(reader)
+            await response.prepare(request)
+            while (part := await thread.run(partial(next, parts, None))) is not None:
+                await response.write(part)
+    except (ServiceError, ConnectionError) as error:
+        log.error("%s was broken off: %s", request.path, error)
+        # Too late for an error code, and a clean end would pass for a whole file.
+        if request.transport:
+            request.transport.abort()
+    return response
+
+
+def _backup(reader: StoreReader) -> Iterator[bytes]:
+    entries = restate(reader, for_backup=True)
+    return framed(record for entry in entries for record in codec.encode(entry))
+
+
+async def _restore(service: Service, request: web.Request) -> web.Response:
+    try:
+        entry = await asyncio.to_thread(codec.decode, await request.read())
+    except Damaged as error:
+        raise InputError(f"the body cannot be restored: {error}") from error
+    if entry.positions or not entry.restated:
+        raise InputError("the body is not a record of a backup")
+    await service.append(entry)
+    return web.json_response({"facts": len(entry.batch.facts), "messages": len(entry.messages)})
+
+
+async def _erase(service: Service, request: web.Request) -> web.Response:
+    asked = await body_of(request, Erasure)
+    await service.need_whole_book()
+
+    def look_up() -> Json:
+        with service.state.store.snapshot() as reader:
+            found, rejects = (
+                reader.facts.mentioning(asked.life_id),
+                reader.each_message(["rejected"]),
+            )
+            return erasure_of(asked.life_id, found, rejects, asked.by, asked.note)
+
+    message = await asyncio.to_thread(look_up)
+    await service.append(Entry(messages=[message]))
+    return web.json_response(message)
+
+
+ROUTES = [
+    Route(
+        "GET",
+        "/v1/backup",
+        partial(_download, _backup, _BYTES),
+        "admin",
+        "A backup of one moment",
+        answer=_BYTES,
+    ),
+    Route(
+        "POST",
+        "/restore",
+        _restore,
+        "admin",
+        "For `mortmon restore` alone; it may change in any release",
+        body=_BYTES,
+        answer=having(facts=COUNT, messages=COUNT),
+    ),
+    Route(
+        "GET",
+        "/v1/events",
+        partial(_download, event_lines, _LINES),
+        "admin",
+        "The facts that stand, as events",
+        answer=_LINES,
+    ),
+    Route("POST", "/v1/erasures", _erase, "admin", "Erase a life", body=Erasure, answer=MESSAGE),
+]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from monitor import facts
 from monitor.events import json_schema
+from monitor.service.fact_lines import from_lines, to_lines
 from tests.support.builders import batch_of, death, event, heartbeat, policy
 
 GOOD = [
@@ -82,7 +83,7 @@ def test_facts_come_back_exactly_from_their_stored_form_and_as_events(name, amou
     moment = "1969-03-10T10:00:00.000123+02:00"
     made = policy(name, annual_amount=amount, attributes=attributes, recorded_at=moment)
     original = batch_of([made, *GOOD]).facts
-    assert facts.from_text("\n".join(facts.to_text(original)).encode()).equals(original)
+    assert from_lines(to_lines(original)).equals(original)
     assert batch_of(map(str.encode, facts.to_event_lines(original))).facts.equals(original)
 
 

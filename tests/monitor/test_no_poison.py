@@ -5,10 +5,10 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor import facts
 from monitor.readers.batch import Batch
 from monitor.results.status import status
 from monitor.runtimes.replay import replay
+from monitor.service.fact_lines import from_lines, to_lines
 from tests.support.builders import (
     batch_of,
     death,
@@ -102,7 +102,7 @@ RECORDS = st.one_of(
 def test_odd_records(records):
     batch = batch_of([policy("p"), heartbeat("2020-12-31"), *records], SETTINGS)
     assert len(batch.facts) + len(batch.rejects) >= 2 + len(records)
-    stored = facts.from_text("\n".join(facts.to_text(batch.facts)).encode())
+    stored = from_lines(to_lines(batch.facts))
     assert stored.equals(batch.facts)
     result = status(replay(SETTINGS, [Batch(stored)]).reading)
     assert json.loads(json.dumps(result, allow_nan=False))["book"]["lives"] >= 1

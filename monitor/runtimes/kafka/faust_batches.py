@@ -14,10 +14,12 @@ from typing import Any
 
 import faust
 from aiokafka import AIOKafkaConsumer, OffsetAndMetadata, TopicPartition
+from faust.auth import Credentials, SASLCredentials, SSLCredentials
 from faust.transport.drivers import aiokafka as driver
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP
 
+from monitor.runtimes.kafka.connection import Connection
 from monitor.runtimes.kafka.topics import BROKER_FAILURES, stop_client
 from monitor.service.entry import Partition
 
@@ -86,20 +88,32 @@ class _Transport(driver.Transport):
     Consumer = _Consumer
 
 
+def _credentials(reach: Connection) -> Credentials | None:
+    if "sasl_mechanism" in reach:
+        return SASLCredentials(
+            username=reach["sasl_plain_username"],
+            password=reach["sasl_plain_password"],
+            ssl_context=reach["ssl_context"],
+            mechanism=reach["sasl_mechanism"],
+        )
+    return SSLCredentials(reach["ssl_context"]) if reach["ssl_context"] else None
+
+
 class BatchApp(faust.App):
     logger = _FAUST_LOG
 
     def __init__(
         self,
         group: str,
-        brokers: list[str],
+        reach: Connection,
         folder: Path,
         position: Callable[[Partition], int | None],
     ) -> None:
         self.position = position
         super().__init__(
             group,
-            broker=[f"kafka://{broker}" for broker in brokers],
+            broker=[f"kafka://{broker}" for broker in reach["bootstrap_servers"]],
+            broker_credentials=_credentials(reach),
             loop=asyncio.get_running_loop(),
             datadir=folder,
             ConsumerScheduler=_WholeFetches,

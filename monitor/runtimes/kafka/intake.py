@@ -11,7 +11,8 @@ from faust.types import TP
 
 from monitor.errors import InputError, ServiceError
 from monitor.readers.batch import BATCH_ROWS
-from monitor.readers.json_lines import EventCollector
+from monitor.readers.json_lines import is_one_value, read_values, values_in
+from monitor.runtimes.kafka.connection import Connection
 from monitor.runtimes.kafka.faust_batches import BatchApp
 from monitor.runtimes.kafka.journal import Journal
 from monitor.runtimes.kafka.offsets import Offsets
@@ -23,7 +24,7 @@ from monitor.settings.inputs import Inputs
 
 class Intake:
     def __init__(
-        self, state: State, topics: Topics, brokers: list[str], journal: Journal, offsets: Offsets
+        self, state: State, topics: Topics, reach: Connection, journal: Journal, offsets: Offsets
     ) -> None:
         self._state = state
         self._journal = journal
@@ -32,7 +33,7 @@ class Intake:
         self._one_at_a_time = asyncio.Lock()
         self.app = BatchApp(
             topics.named("monitor"),
-            brokers,
+            reach,
             state.store.folder / "faust",
             self.position,
         )
@@ -84,6 +85,11 @@ class Intake:
             return True
         check = partial(self._offsets.step_over_gap, partition, position, offset)
         entry = await patiently("checking a gap in the input", check)
+        if entry is not None and entry.batch.rejects:
+            # Another worker may have read them in time, and this one not have heard yet.
+            await self._journal.reach(await self._journal.write(Entry()))
+            if self.position(partition) != position:
+                return await self._arrive_at(partition, offset)
         if entry is not None:
             await self._write(entry)
             return True
@@ -97,14 +103,23 @@ class Intake:
 
 
 def _entries(records: list[ConsumerRecord], inputs: Inputs) -> Iterator[Entry]:
-    collector = EventCollector(inputs)
+    texts: list[bytes] = []
+    offsets: list[int] = []
+    lines: dict[int, int] = {}  # by index, in records of several values
+
+    def place(index: int) -> str:
+        return f"{topic} partition {number} offset {offsets[index]} line {lines.get(index, 1)}"
+
     for record in records:
-        collector.add_record(record.value or b"", partial(_place, record))
-        if len(collector) >= BATCH_ROWS or record is records[-1]:
-            yield Entry(
-                collector.take_batch(), {(record.topic, record.partition): record.offset + 1}
-            )
-
-
-def _place(record: ConsumerRecord, line: int) -> str:
-    return f"{record.topic} partition {record.partition} offset {record.offset} line {line}"
+        topic, number, value = record.topic, record.partition, record.value or b""
+        if is_one_value(value):
+            texts.append(value)
+            offsets.append(record.offset)
+        else:
+            for line, text in values_in([value]):
+                lines[len(texts)] = line
+                texts.append(text)
+                offsets.append(record.offset)
+        if len(texts) >= BATCH_ROWS or record is records[-1]:
+            yield Entry(read_values(texts, place, inputs), {(topic, number): record.offset + 1})
+            texts, offsets, lines = [], [], {}

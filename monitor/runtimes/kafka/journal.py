@@ -2,28 +2,34 @@
 
 import asyncio
 import uuid
-import zlib
 from collections.abc import Iterator
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from functools import partial
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
-from monitor.errors import InputError, ServiceError
-from monitor.identity import digest
+from monitor.errors import Damaged, InputError, ServiceError
+from monitor.limits import LARGEST_RECORD
 from monitor.readers.batch import BATCH_ROWS
-from monitor.runtimes.kafka import codec
-from monitor.runtimes.kafka.topics import REQUEST_TIMEOUT_MS, patiently, stop_client
+from monitor.runtimes.kafka.connection import Connection
+from monitor.runtimes.kafka.topics import patiently, stop_client
+from monitor.service import codec
 from monitor.service.entry import Entry, merge
+from monitor.service.restatement import is_audit_trail
 from monitor.service.service import Service
 
 _ORIGIN = b"origin:"
+# What a record takes on a broker's disk beside its value.
+_OVERHEAD = 100
+# Applying costs less for each fact in large entries, and a backlog is no time to be prompt.
+_MERGED_ROWS = 3 * BATCH_ROWS
 
 
 class Journal:
     def __init__(
-        self, service: Service, topic: str, brokers: list[str], producer: AIOKafkaProducer
+        self, service: Service, topic: str, reach: Connection, producer: AIOKafkaProducer
     ) -> None:
         self._service = service
         self._topic = topic
@@ -31,10 +37,10 @@ class Journal:
         self._producer = producer
         self._advanced = asyncio.Condition()
         self._consumer = AIOKafkaConsumer(
-            bootstrap_servers=brokers,
+            **reach,
             enable_auto_commit=False,
             auto_offset_reset="none",
-            request_timeout_ms=REQUEST_TIMEOUT_MS,
+            max_partition_fetch_bytes=4 * LARGEST_RECORD,
         )
 
     @property
@@ -50,7 +56,7 @@ class Journal:
             "opening the journal", partial(self._consumer.end_offsets, [self._partition])
         )
         if ends[self._partition] == 0:
-            await self.write(Entry(), key=_ORIGIN + uuid.uuid4().hex.encode())
+            await self.write(Entry(), _ORIGIN)
         store = self._service.state.store
         origin = await self._origin()
         if await self._service.in_writer(store.settle, "journal", origin) != origin:
@@ -60,16 +66,24 @@ class Journal:
             )
         self._consumer.seek(self._partition, self.applied)
 
-    async def write(self, entry: Entry, key: bytes | None = None) -> int:
+    async def write(self, entry: Entry, prefix: bytes = b"") -> int:
         """Return, once the broker has the entry, the position that lies just past it."""
         position = 0
-        for record in await asyncio.to_thread(lambda: list(codec.encode(entry))):
-            # Keyed by content, so that compaction removes nothing but repeats.
-            send = partial(
-                self._producer.send_and_wait, self._topic, record, key or digest(record).encode(), 0
-            )
+        for record in await asyncio.to_thread(_records, entry):
+            # No two keys are alike, so compaction removes only what `remove` names.
+            key = prefix + uuid.uuid4().hex.encode()
+            send = partial(self._producer.send_and_wait, self._topic, record, key, 0)
             position = (await patiently("writing to the journal", send)).offset + 1
         return position
+
+    async def remove(self, keys: list[bytes]) -> int:
+        """Write a tombstone for each record, and return the position past them."""
+
+        async def send_all() -> int:
+            sent = [await self._producer.send(self._topic, None, key, 0) for key in keys]
+            return int(max(each.offset for each in await asyncio.gather(*sent))) + 1
+
+        return await patiently("shortening the journal", send_all)
 
     async def reach(self, position: int) -> None:
         async with self._advanced:
@@ -111,15 +125,39 @@ class Journal:
         pending: list[Entry] = []
         rows = 0
         for record in records:
-            try:
-                entry = codec.decode(record.value or b"")
-            except (ServiceError, zlib.error, ValueError, KeyError, TypeError) as error:
-                raise ServiceError(
-                    f"cannot read {self._topic} offset {record.offset}: {error}"
-                ) from error
-            entry.positions[self._partition] = record.offset + 1
-            pending.append(entry)
-            rows += len(entry)
-            if rows >= BATCH_ROWS or record is records[-1]:
+            entry = self._entry(record)
+            if pending and (rows >= _MERGED_ROWS or entry.restated != pending[-1].restated):
                 yield merge(pending)
                 pending, rows = [], 0
+            pending.append(entry)
+            rows += len(entry)
+        yield merge(pending)
+
+    def _entry(self, record: ConsumerRecord) -> Entry:
+        key = record.key or b""
+        try:
+            entry = (
+                Entry(records={key: None}) if record.value is None else codec.decode(record.value)
+            )
+        except (InputError, Damaged) as error:
+            raise type(error)(
+                f"cannot read {self._topic} offset {record.offset}: {error}"
+            ) from error
+        stays = key.startswith(_ORIGIN) or any(map(is_audit_trail, entry.messages))
+        if record.value is not None and not stays:
+            entry.records[key] = len(record.value) + _OVERHEAD
+        entry.positions[self._partition] = record.offset + 1
+        return entry
+
+
+def _records(entry: Entry) -> list[bytes]:
+    """The audit trail has records to itself, since those are never removed."""
+    trail = [message for message in entry.messages if is_audit_trail(message)]
+    if not trail:
+        return [*codec.encode(entry)]
+    others = [message for message in entry.messages if not is_audit_trail(message)]
+    rest = replace(entry, messages=others, published=[])
+    # Last, as a message may vouch for what came with it.
+    last = Entry(messages=trail, published=entry.published, restated=entry.restated)
+    has_more = len(rest) or others or rest.batch.marks or rest.positions or rest.words
+    return [*(codec.encode(rest) if has_more else ()), *codec.encode(last)]

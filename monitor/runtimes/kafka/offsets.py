@@ -6,22 +6,22 @@ from contextlib import AsyncExitStack
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from monitor.readers.batch import Batch, Reject
-from monitor.runtimes.kafka.topics import REQUEST_TIMEOUT_MS, patiently, stop_client
+from monitor.runtimes.kafka.connection import REQUEST_TIMEOUT_MS, Connection
+from monitor.runtimes.kafka.topics import patiently, stop_client
 from monitor.service.entry import Entry, Partition
 
 
 class Offsets:
-    def __init__(self, brokers: list[str], topics: list[str]) -> None:
+    def __init__(self, reach: Connection, topics: list[str]) -> None:
         self._topics = topics
         self._peeking = asyncio.Lock()
         # Two, as a request for offsets would otherwise queue behind a long poll.
         self._asker, self._peeker = (
             AIOKafkaConsumer(
-                bootstrap_servers=brokers,
+                **reach,
                 enable_auto_commit=False,
                 auto_offset_reset="earliest",
                 isolation_level="read_committed",
-                request_timeout_ms=REQUEST_TIMEOUT_MS,
                 metadata_max_age_ms=10_000,
                 fetch_max_wait_ms=100,
                 max_partition_fetch_bytes=65_536,

@@ -12,15 +12,15 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from monitor.errors import InputError, ServiceError
+from monitor.runtimes.kafka.connection import Connection, connection
 from monitor.settings.kafka import Kafka
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-# Under the 1 MB that brokers accept by default.
-LARGEST_RECORD = 900_000
-REQUEST_TIMEOUT_MS = 15_000
 BROKER_FAILURES = (KafkaError, OSError, TimeoutError)
+# The lag is what bounds the time for which an erased life stays on the brokers' disks.
+_JOURNAL = {"cleanup.policy": "compact", "max.compaction.lag.ms": str(7 * 86_400_000)}
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,15 @@ class Topics:
         return self.named("alarms" if kind in ("alarm", "stale_feed") else kind)
 
     async def create_inputs(self, brokers: list[str]) -> None:
-        await _create(brokers, {name: (self.settings.partitions, {}) for name in self.inputs})
+        wanted = dict.fromkeys(self.inputs, (self.settings.partitions, dict[str, str]()))
+        await _create(connection(brokers, self.settings), wanted)
 
     async def create_all(self, brokers: list[str]) -> None:
         await self.create_inputs(brokers)
         outputs = [self.for_message(kind) for kind in ("alarm", "capital", "rejected")]
         # One partition each: their order matters.
-        journal = {self.journal: (1, {"cleanup.policy": "compact"})}
-        await _create(brokers, journal | {name: (1, {}) for name in outputs})
+        journal = {self.journal: (1, _JOURNAL)}
+        await _create(connection(brokers, self.settings), journal | {n: (1, {}) for n in outputs})
 
 
 def parse_brokers(text: str) -> list[str]:
@@ -61,11 +62,9 @@ def parse_brokers(text: str) -> list[str]:
     return brokers
 
 
-def new_producer(brokers: list[str]) -> AIOKafkaProducer:
+def new_producer(reach: Connection) -> AIOKafkaProducer:
     # Not idempotent: repeats are harmless here, and not every broker supports it.
-    return AIOKafkaProducer(
-        bootstrap_servers=brokers, acks="all", request_timeout_ms=REQUEST_TIMEOUT_MS
-    )
+    return AIOKafkaProducer(**reach, acks="all")
 
 
 def is_passing(failure: BaseException) -> bool:
@@ -94,8 +93,8 @@ async def stop_client(stop: Callable[[], Awaitable[None]]) -> None:
     await asyncio.wait([asyncio.ensure_future(stop())], timeout=3)
 
 
-async def _create(brokers: list[str], wanted: dict[str, tuple[int, dict[str, str]]]) -> None:
-    admin = AIOKafkaAdminClient(bootstrap_servers=brokers, request_timeout_ms=REQUEST_TIMEOUT_MS)
+async def _create(reach: Connection, wanted: dict[str, tuple[int, dict[str, str]]]) -> None:
+    admin = AIOKafkaAdminClient(**reach)
     try:
         await admin.start()
         existing = set(await admin.list_topics())

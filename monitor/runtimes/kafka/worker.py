@@ -15,9 +15,11 @@ from functools import partial
 
 from monitor.errors import ServiceError
 from monitor.results.reading import Json
+from monitor.runtimes.kafka.connection import connection
 from monitor.runtimes.kafka.intake import Intake
 from monitor.runtimes.kafka.journal import Journal
 from monitor.runtimes.kafka.offsets import Offsets
+from monitor.runtimes.kafka.shortening import keep_short
 from monitor.runtimes.kafka.topics import (
     BROKER_FAILURES,
     Topics,
@@ -42,6 +44,7 @@ class Worker(Service):
         super().__init__(state)
         self._brokers = brokers
         self._topics = Topics(state.settings.kafka)
+        self._reach = connection(brokers, state.settings.kafka)
         self._intake: Intake | None = None
         self._journal: Journal | None = None
         self._ends: dict[Partition, int] = {}
@@ -52,12 +55,12 @@ class Worker(Service):
         brokers, topics = self._brokers, self._topics
         await patiently(f"connecting to {','.join(brokers)}", partial(topics.create_all, brokers))
         async with AsyncExitStack() as stack:
-            self._producer = new_producer(brokers)
+            self._producer = new_producer(self._reach)
             stack.push_async_callback(stop_client, self._producer.stop)
             await patiently("connecting", self._producer.start)
-            self._offsets = Offsets(brokers, [*topics.inputs, topics.journal])
+            self._offsets = Offsets(self._reach, [*topics.inputs, topics.journal])
             await self._offsets.open(stack)
-            journal = Journal(self, topics.journal, brokers, self._producer)
+            journal = Journal(self, topics.journal, self._reach, self._producer)
             await journal.open(stack)
             self._journal, self._broker_answers = journal, True
 
@@ -66,9 +69,10 @@ class Worker(Service):
                 tasks.create_task(self._watch())
                 # Reading back a record of our own shows that all before it has been applied.
                 await self.append(Entry())
-                self._intake = Intake(self.state, topics, brokers, journal, self._offsets)
+                self._intake = Intake(self.state, topics, self._reach, journal, self._offsets)
                 tasks.create_task(self._intake.run())
                 tasks.create_task(self._unstick(self._intake))
+                tasks.create_task(keep_short(self, journal))
 
     async def append(self, entry: Entry) -> None:
         if self._journal is None:

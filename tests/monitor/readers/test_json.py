@@ -1,8 +1,10 @@
 import json
+from types import SimpleNamespace
 
 import pytest
 
-from monitor.readers.json_lines import EventCollector, read_json
+from monitor.readers.json_lines import read_json
+from monitor.runtimes.kafka.intake import _entries
 from monitor.settings.inputs import Inputs
 from tests.support.builders import batch_of, death, policy, read_file
 
@@ -25,9 +27,9 @@ def test_each_form_gives_the_same_facts_from_a_file_or_a_record(tmp_path, name):
     expected = batch_of(EVENTS).facts.sort("life_id", "policy_id")
     found, rejects = read_file(tmp_path / "events.txt", FORMS[name])
     assert found.equals(expected) and rejects == []
-    collector = EventCollector(Inputs())
-    collector.add_record(FORMS[name], str)
-    assert collector.take_batch().facts.sort("life_id", "policy_id").equals(expected)
+    record = SimpleNamespace(topic="t", partition=0, offset=0, value=FORMS[name])
+    (entry,) = _entries([record], Inputs())
+    assert entry.batch.facts.sort("life_id", "policy_id").equals(expected)
 
 
 @pytest.mark.parametrize("size", [1, 7, 300])

@@ -1,8 +1,8 @@
 import pytest
 
-from monitor.errors import ServiceError
+from monitor.errors import InputError
 from monitor.readers.batch import LoadMark
-from monitor.runtimes.kafka import codec
+from monitor.service import codec
 from monitor.service.entry import Entry, merge
 from tests.support.builders import batch_of, messy_book
 
@@ -31,5 +31,5 @@ def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as newer:
         newer.setattr(codec, "FORMAT", codec.FORMAT + 1)
         (record,) = codec.encode(Entry())
-    with pytest.raises(ServiceError, match="newer"):
+    with pytest.raises(InputError, match="newer"):
         codec.decode(record)

@@ -46,7 +46,9 @@ def test_a_worker_killed_mid_stream_ends_with_the_same_status(servers, config):
 
 def stored_lives(folder):
     with closing(sqlite3.connect(folder / "state.sqlite")) as db:
-        return db.execute("SELECT count(*) FROM facts WHERE policy_id != ''").fetchone()[0]
+        return db.execute("SELECT count(*) FROM facts WHERE instr(line, 'policy') = 1").fetchone()[
+            0
+        ]
 
 
 def test_an_alarm_is_published_and_then_capital(servers, config, tmp_path):

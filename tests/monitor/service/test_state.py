@@ -7,7 +7,7 @@ import pytest
 from monitor import dates
 from monitor.errors import InputError, ServiceError
 from monitor.results.status import status
-from monitor.service import store as store_module
+from monitor.service import fact_table
 from monitor.service.entry import Entry
 from monitor.service.state import State
 from monitor.service.store import Store
@@ -28,7 +28,7 @@ def test_hundreds_of_small_changes_equal_one_replay(state):
 
 
 def test_new_settings_rebuild_from_the_facts(state, monkeypatch):
-    monkeypatch.setattr(store_module, "_FACTS_A_READ", 7)
+    monkeypatch.setattr(fact_table, "_FACTS_A_READ", 7)
     book = messy_book(200)
     state.apply(Entry(batch_of(book)))
     other = settings_with('[cohorts]\nby = ["birth_cohort"]', start=date(2020, 7, 1))

@@ -1,0 +1,49 @@
+"""What every Kafka client needs to reach the brokers: their addresses, TLS and SASL."""
+
+import ssl
+from typing import Any
+
+from monitor.credentials import secret
+from monitor.errors import InputError
+from monitor.settings.kafka import Kafka
+
+REQUEST_TIMEOUT_MS = 15_000
+# Arguments for any of aiokafka's clients. They hold the password, so never log them.
+Connection = dict[str, Any]
+
+
+def connection(brokers: list[str], settings: Kafka) -> Connection:
+    transport = "SSL" if settings.tls else "PLAINTEXT"
+    reach: Connection = {
+        "bootstrap_servers": brokers,
+        "request_timeout_ms": REQUEST_TIMEOUT_MS,
+        "security_protocol": transport,
+        "ssl_context": _context(settings) if settings.tls else None,
+    }
+    if settings.sasl_mechanism is None:
+        return reach
+    if (password := secret("MORTMON_KAFKA_PASSWORD")) is None:
+        raise InputError(
+            "kafka.sasl_mechanism needs MORTMON_KAFKA_PASSWORD, or the same with _FILE"
+        )
+    return reach | {
+        "security_protocol": f"SASL_{transport}",
+        "sasl_mechanism": settings.sasl_mechanism,
+        "sasl_plain_username": settings.username,
+        "sasl_plain_password": password,
+    }
+
+
+def _context(settings: Kafka) -> ssl.SSLContext:
+    """The broker's certificate and name are always checked."""
+    place = f"kafka.ca_file: cannot use {settings.ca_file}"
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.certificate_file:
+            place = f"kafka.certificate_file: cannot use {settings.certificate_file} and its key"
+            # With no password given, OpenSSL would ask for one at the terminal.
+            password = secret("MORTMON_KAFKA_KEY_PASSWORD") or ""
+            context.load_cert_chain(settings.certificate_file, settings.key_file, password)
+    except OSError as error:
+        raise InputError(f"{place}: {error.strerror}") from error
+    return context

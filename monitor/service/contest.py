@@ -1,0 +1,58 @@
+"""Setting an entry's facts against the stored facts of the same lives."""
+
+import numpy as np
+import polars as pl
+
+from monitor import facts
+from monitor.book.feeds import words_in
+from monitor.service.entry import Entry
+from monitor.service.erasure import ERASURE, Erased
+from monitor.service.life_index import buckets_of
+from monitor.service.store import Outcome, Store
+
+_NO_ROWS = facts.NO_FACTS.with_columns(row=pl.lit(None, pl.Int64))
+
+
+class Contest:
+    """`before` and `after` are the facts of the lives that the entry changes."""
+
+    def __init__(self, store: Store, erased: Erased, entry: Entry) -> None:
+        erasures = [message for message in entry.messages if message["kind"] == ERASURE]
+        self.erased = erased.plus(erasures)
+        self.before = self.after = facts.NO_FACTS
+        incoming, winners, gone = entry.batch.facts, _NO_ROWS, _NO_ROWS
+        if dropped := self.erased.ids_among(incoming["life_id"]):
+            incoming = incoming.filter(~pl.col("life_id").is_in(dropped).fill_null(False))
+        if len(incoming):
+            winners = self._settle(incoming, store)
+        if erasures:
+            gone = store.facts.in_buckets(np.array([erasure["bucket"] for erasure in erasures]))
+            gone = gone.filter(pl.col("life_id").is_in(self.erased.ids_among(gone["life_id"])))
+            self.before = pl.concat([self.before, gone.drop("row")])
+        rejects = self.erased.rejects_among(entry.all_messages()) if self.erased.rejects else set()
+        self.outcome = Outcome(
+            winners,
+            [*entry.words, *(words_in(entry.batch.facts) if len(entry.batch.facts) else ())],
+            gone["row"],
+            frozenset(rejects.union(*(erasure["rejects"] for erasure in erasures))),
+            bool(dropped),
+        )
+
+    @property
+    def changes(self) -> bool:
+        return bool(len(self.before) or len(self.after))
+
+    def _settle(self, incoming: pl.DataFrame, store: Store) -> pl.DataFrame:
+        """The incoming facts that stand."""
+        stored = store.facts.in_buckets(buckets_of(incoming["life_id"].drop_nulls()))
+        # Stored facts have a row, and come last, so that a repeat wins nothing.
+        rivals = pl.concat([incoming.with_columns(row=pl.lit(None, pl.Int64)), stored])
+        standing = facts.standing(rivals)
+        winners = standing.filter(pl.col("row").is_null()).drop("row")
+        kept = standing.drop_nulls("row")
+        self.before = stored.join(winners, on="life_id", how="semi").drop("row")
+        self.after = pl.concat([winners, kept.join(winners, "life_id", "semi").drop("row")])
+        if len(kept) == len(stored):
+            return winners.with_columns(row=pl.lit(None, pl.Int64))
+        slots = stored.select(*facts.SLOT, "row")
+        return winners.join(slots, facts.SLOT, "left", nulls_equal=True)

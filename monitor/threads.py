@@ -1,0 +1,29 @@
+"""Slow steps of a sequence, on a thread of their own."""
+
+import asyncio
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def one_ahead(items: Iterator[T]) -> Generator[T, None, None]:
+    with ThreadPoolExecutor(1, "ahead") as thread:
+        coming = thread.submit(lambda: next(items, None))
+        while (item := coming.result()) is not None:
+            coming = thread.submit(lambda: next(items, None))
+            yield item
+
+
+class OwnThread:
+    """Closing it waits for work under way, so that a cancelled task can close what that uses."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+
+    async def run(self, work: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._thread.submit(work))
+
+    def close(self) -> None:
+        self._thread.shutdown()
