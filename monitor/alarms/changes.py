@@ -70,7 +70,7 @@ def _raises(record: Record, reading: Reading) -> Iterator[Json]:
                 "date": iso(found.first_alarm),
                 "change_date": iso(found.change),
                 "rho": detector.rho,
-                "threshold": found.threshold,
+                "threshold": found.threshold_at_alarm,
                 "value": found.value,
                 "deaths": cohort.deaths,
                 "expected": cohort.expected,

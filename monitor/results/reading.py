@@ -1,7 +1,6 @@
 """A reading: every cohort's experience, posterior and detectors on one day."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,7 @@ from monitor.results.series import Series, all_series, daily_size, remembered
 from monitor.results.signals import Restarts, Signal, Watch, cohort_id, signal
 from monitor.results.snapshot import Snapshot
 from monitor.settings import Settings
-
-Json = dict[str, Any]
+from monitor.valuation.inputs import Json as Json
 
 
 @dataclass(frozen=True)

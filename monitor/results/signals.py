@@ -50,6 +50,8 @@ class Signal:
     information_since: float
     # The cohort at its last step: expected deaths, the spread of amounts, and days a step.
     setting: tuple[float, float, int]
+    # The one that was reached. `threshold` has since followed the cohort's size.
+    threshold_at_alarm: float | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ def signal(
         expected_since=float(expected[since].sum()),
         information_since=float((expected / (series.dispersion * unit))[since].sum()),
         setting=(float(sizes[last].sum()), float(spreads[last].sum()), series.span),
+        threshold_at_alarm=None if alarm is None else float(thresholds[alarm]),
     )
 
 

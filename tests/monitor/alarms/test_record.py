@@ -151,3 +151,15 @@ def test_a_half_loaded_or_stalled_book_gives_word_of_a_stale_feed_once():
     assert said(both, 3700) == [("stale_feed", "admin", "stale"), ("stale_feed", "b", "stale")]
     watch = FeedWatch()
     assert said(both, 0) == [], "a restart must not take silence for a return"
+
+
+def test_an_alarm_gives_the_threshold_of_its_own_date_though_the_cohort_has_grown():
+    toml = ONE_COHORT + '\n[[detectors]]\nname = "longevity"\nrho = 0.85\nfalse_alarm_years = 20'
+    (then,) = judge(Record(), ALARMING, toml)
+    joiners = [policy(f"j{n}", start_date="2020-12-30") for n in range(3000)]
+    (now,) = judge(Record(), [*ALARMING, *joiners], toml)
+    on_its_date = read(Record(), [*immortals(), heartbeat(then["date"])], toml).cohorts[0]
+    grown = read(Record(), [*ALARMING, *joiners], toml).cohorts[0]
+    assert now["date"] == then["date"]
+    assert now["threshold"] == on_its_date.signals["longevity"].threshold
+    assert grown.signals["longevity"].threshold > now["threshold"] + 0.5
