@@ -15,6 +15,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from monitor.dates import to_day, to_microseconds
@@ -71,18 +72,26 @@ _PRECEDENCE = list(dict.fromkeys(["recorded_at", "event_id", *SCHEMA]))
 def standing(facts: pl.DataFrame) -> pl.DataFrame:
     """The latest fact in each slot. Of two equal facts, the later row."""
     facts = facts.filter(pl.col("life_id").is_not_null())
-    # A hash finds rivals fast; a collision only sends a fact the slow way.
-    contested = facts.select(pl.struct(SLOT).hash().is_duplicated()).to_series()
+    contested = may_repeat(facts[SLOT].hash_rows())
     if not contested.any():
         return facts
     rivals = facts.filter(contested).sort(_PRECEDENCE, maintain_order=True)
     return pl.concat([facts.filter(~contested), rivals.unique(SLOT, keep="last")])
 
 
+def may_repeat(hashes: pl.Series) -> pl.Series:
+    """Whether each comes more than once. Two rows of one hash only go the slow way."""
+    ordered = np.sort(hashes.to_numpy())
+    return hashes.is_in(pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode())
+
+
 def effective_deaths(facts: pl.DataFrame) -> pl.DataFrame:
     """The standing deaths, less any that a census gave and a later census has taken back."""
-    deaths = facts.filter(type="death")
-    listings = facts.filter(pl.col("type") == "policy", pl.col("listed").is_not_null())
+    deaths = facts.filter(facts["type"] == "death")
+    if not deaths["listed"].count():
+        return deaths
+    listings = facts["type", "life_id", "listed", "recorded_at", "event_id"]
+    listings = listings.filter(pl.col("type") == "policy", pl.col("listed").is_not_null())
     doubtful = deaths.filter(listed="dead").join(listings.filter(listed="dead"), "life_id", "anti")
     if doubtful.is_empty():
         return deaths

@@ -8,12 +8,14 @@ _FIRST_YEAR = 1600
 _JANUARIES = np.arange(str(_FIRST_YEAR), "10002", dtype="datetime64[Y]").astype("datetime64[M]")
 _JANUARY_1 = _JANUARIES.astype("datetime64[D]").astype(np.int64)
 _MARCH_1 = (_JANUARIES + 2).astype("datetime64[D]").astype(np.int64)
+# A birthday is a fixed number of days after one of these, leap year or not.
+_ANCHORS = np.column_stack([_JANUARY_1, _MARCH_1])
 
 
 @kernel
 def _year(day: int) -> int:
     """As an index into the tables above."""
-    year = int((day - _JANUARY_1[0]) / 365.2425)
+    year = int((day - _JANUARY_1[0]) * (1 / 365.2425))
     if day < _JANUARY_1[year]:
         return year - 1
     return year + 1 if day >= _JANUARY_1[year + 1] else year
@@ -32,8 +34,8 @@ def new_year(year: int) -> int:
 @kernel
 def birthday(birth: int, age: int) -> int:
     year = _year(birth)
-    anchor = _MARCH_1 if birth >= _MARCH_1[year] else _JANUARY_1
-    return int(anchor[year + age] + birth - anchor[year])
+    half = int(birth >= _ANCHORS[year, 1])
+    return int(_ANCHORS[year + age, half] + birth - _ANCHORS[year, half])
 
 
 @kernel

@@ -10,9 +10,11 @@ from monitor.book.cells import assemble_cells
 from monitor.book.feeds import Feeds
 from monitor.book.findings import findings_in
 from monitor.book.grouping import Grouping
+from monitor.book.holdings import Holdings
 from monitor.book.ledger import Ledger
-from monitor.book.lives import FOR_EVER, Lives, assemble, death_reports
+from monitor.book.lives import NO_REPORTS, Lives, assemble, death_reports
 from monitor.book.rates import Rates
+from monitor.book.records import Records, records_in
 from monitor.book.signed_rows import SignedRows
 from monitor.dates import to_day
 from monitor.facts import NO_FACTS
@@ -51,7 +53,7 @@ class Book:
         self.rows = self.rates.for_rows(self.grouping)
         self.ledger = Ledger(self.origin, self.horizon, self.rates.tables)
         nothing = self._of(NO_FACTS)
-        self.holdings = SignedRows.like(nothing.lives.policies)
+        self.holdings = Holdings.like(nothing.lives.policies)
         self.cells = SignedRows.like(nothing.cells)
         self.spells = SignedRows.like(nothing.spells)
         self.reports = SignedRows.like(nothing.reports)
@@ -79,24 +81,25 @@ class Book:
             self.counts.update(rejected=1, impossible_dates=int(is_date))
 
     def _of(self, facts: pl.DataFrame) -> Contribution:
-        lives = assemble(facts, self.grouping, self.settings.quality.identifiers)
+        records = records_in(facts)
+        lives = assemble(records, self.grouping, self.settings.quality.identifiers)
         cells, unusable = assemble_cells(facts, self.grouping, self.rates)
-        findings = pl.concat([findings_in(facts), unusable.with_columns(count=1)])
-        spells = lives.spells.select("sex", "birth_date", "first", "last", "died")
+        findings = pl.concat([findings_in(records), unusable])
+        spells = lives.spells["birth_date", "sex", "first", "last", "died"]
         estimating = self.settings.reporting.delay == "estimated"
-        reports = death_reports(facts, lives, self.grouping) if estimating else pl.DataFrame()
+        reports = death_reports(records, lives, self.grouping) if estimating else NO_REPORTS
         spells = spells if self.settings.scenarios else spells.clear()
-        counts = _counts(lives.policies, cells, findings)
+        counts = _counts(records, cells, findings)
         return Contribution(lives, cells, findings, spells, reports, counts)
 
 
-def _counts(policies: pl.DataFrame, cells: pl.DataFrame, findings: pl.DataFrame) -> Counter[str]:
-    counts = Counter(dict(findings.group_by("finding").agg(pl.sum("count")).iter_rows()))
-    dead = policies.filter(pl.col("death") < FOR_EVER)["life"].n_unique()
-    counts.update(
-        lives=policies["life"].n_unique(),
-        policies=len(policies),
-        deaths=dead + counts["unmatched_deaths"],
+def _counts(records: Records, cells: pl.DataFrame, findings: pl.DataFrame) -> Counter[str]:
+    counts = Counter(
+        lives=len(records.single) + records.several["life"].n_unique(),
+        policies=len(records.single) + len(records.several),
+        deaths=len(records.deaths),
         cells=len(cells),
     )
+    if len(findings):
+        counts.update(dict(findings.group_by("finding").agg(pl.sum("count")).iter_rows()))
     return counts

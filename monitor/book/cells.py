@@ -7,6 +7,7 @@ import polars as pl
 
 from engine.arrays import Floats, Ints, kernel
 from monitor.book.birthdays import new_year, year_of
+from monitor.book.findings import NO_FINDINGS
 from monitor.book.grouping import SEXES, Grouping
 from monitor.book.rates import Rates, Tables, force_at
 from monitor.dates import DAYS_A_YEAR
@@ -23,10 +24,10 @@ NO_CELLS = pl.DataFrame(
 def assemble_cells(
     facts: pl.DataFrame, grouping: Grouping, rates: Rates
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The cells that can be counted, and the life_id and finding of those that cannot."""
+    """The cells that can be counted, and the findings of those that cannot."""
+    if not (facts["type"] == "experience").any():
+        return NO_CELLS, NO_FINDINGS
     facts = facts.filter(type="experience")
-    if facts.is_empty():
-        return NO_CELLS, facts.select("life_id", finding="type")
     exposures = facts.filter(policy_id="exposure").select("life_id", "exposure", "exposure_type")
     cells = (
         facts.filter(policy_id="deaths")
@@ -65,7 +66,7 @@ def assemble_cells(
         outside_table=pl.Series(outside > 0),
         expected=pl.Series(force * cells["exposure"].to_numpy()),
     )
-    return counted.select(NO_CELLS.columns), findings
+    return counted.select(NO_CELLS.columns), findings.with_columns(count=1)
 
 
 def _placed(cells: pl.DataFrame, grouping: Grouping, rates: Rates) -> pl.DataFrame:

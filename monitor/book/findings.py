@@ -1,49 +1,57 @@
 """Faults in the data that show in one life's facts."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
-from monitor.book.lives import IDENTITY
-from monitor.dates import MICROSECONDS_A_DAY
-from monitor.facts import effective_deaths
+from monitor.book.records import IDENTITY, Records
+
+NO_FINDINGS = pl.DataFrame(schema={"life_id": pl.String, "finding": pl.String, "count": pl.Int32})
 
 _OLDEST_EXIT = 125 * 365
 _OPEN_ENDED = 370_000  # about the year 2980: later end dates only mean "for life"
 
+_DIED, _BORN, _END = pl.col("death"), pl.col("birth_date"), pl.col("end_date")
+_OUTSIDE_COVER = (pl.col("start_date") > _DIED) | (_DIED > _END)
+_UNBORN = _DIED < _BORN
+_OF_A_POLICY = {
+    "impossible_dates": _END.is_between(_BORN + _OLDEST_EXIT, _OPEN_ENDED),
+    "missing_exit_dates": pl.col("listed") == "exit_undated",
+    "vanished_policies": (pl.col("listed") == "vanished") & _DIED.is_null(),
+    "repeated_rows": pl.col("repeated_rows"),
+    "conflicting_rows": pl.col("conflicting_rows"),
+}
 
-def findings_in(facts: pl.DataFrame) -> pl.DataFrame:
+
+def findings_in(records: Records) -> pl.DataFrame:
     """A row of life_id, finding and count for each fault."""
-    deaths = effective_deaths(facts).select("life_id", "date_of_death", reported="recorded_at")
-    counted = ["listed", "repeated_rows", "conflicting_rows"]
-    policies = facts.select(
-        "type", "life_id", "start_date", "end_date", *counted, *IDENTITY
-    ).filter(type="policy")
-    died, end = pl.col("date_of_death"), pl.col("end_date")
-    dead = policies.join(deaths, "life_id")
-    covered = dead.filter(died >= pl.col("start_date"), end.is_null() | (died <= end))
-    shared = policies.filter(pl.col("life_id").is_duplicated())
-
-    def disagreeing(*columns: str) -> pl.DataFrame:
-        versions = shared.unique(["life_id", *columns])
-        return versions.filter(pl.col("life_id").is_duplicated()).unique("life_id")
-
-    impossible = [
-        # A day's grace, as the death's date is local and the time of recording is in UTC.
-        deaths.filter(died > pl.col("reported") // MICROSECONDS_A_DAY + 1),
-        dead.filter(died < pl.col("birth_date")).unique("life_id"),
-        policies.filter(end.is_between(pl.col("birth_date") + _OLDEST_EXIT, _OPEN_ENDED)),
+    single, several, deaths = records.single, records.several, records.deaths
+    matched = pl.concat([single["death_row"], several["death_row"]]).drop_nulls()
+    tallies = [
+        single.select("life_id", **_OF_A_POLICY),
+        single.select("life_id", deaths_outside_cover=_OUTSIDE_COVER, impossible_dates=_UNBORN),
+        deaths.select(
+            "life_id",
+            unmatched_deaths=~pl.col("death_row").is_in(matched.implode()),
+            # A day's grace, as the death's date is local and the time of recording is in UTC.
+            impossible_dates=pl.col("reported") + 1 < _DIED,
+        ),
     ]
-    found = {
-        "unmatched_deaths": deaths.join(dead, "life_id", "anti"),
-        "deaths_outside_cover": dead.join(covered, "life_id", "anti").unique("life_id"),
-        "conflicting_lives": disagreeing(*IDENTITY),
-        "conflicting_birth_dates": disagreeing("birth_date"),
-        "impossible_dates": pl.concat(rows.select("life_id") for rows in impossible),
-        "missing_exit_dates": policies.filter(listed="exit_undated"),
-        "vanished_policies": policies.filter(listed="vanished").join(deaths, "life_id", "anti"),
-    }
-    once = [rows.select("life_id", finding=pl.lit(name), count=1) for name, rows in found.items()]
-    many = [
-        policies.filter(pl.col(name) > 0).select("life_id", finding=pl.lit(name), count=name)
-        for name in counted[1:]
-    ]
-    return pl.concat(once + many)
+    if len(several):
+        tallies += [
+            several.select("life_id", **_OF_A_POLICY),
+            several.group_by("life_id").agg(
+                deaths_outside_cover=_OUTSIDE_COVER.fill_null(False).all(),
+                impossible_dates=_UNBORN.any(),
+                conflicting_lives=pl.any_horizontal(pl.col(IDENTITY).n_unique() > 1),
+                conflicting_birth_dates=_BORN.n_unique() > 1,
+            ),
+        ]
+    return pl.concat([NO_FINDINGS, *(rows for tally in tallies for rows in _listed(tally))])
+
+
+def _listed(tally: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    for counts in tally.get_columns()[1:]:
+        if counts.sum():
+            rows = tally.select("life_id", finding=pl.lit(counts.name), count=counts.cast(pl.Int32))
+            yield rows.filter(pl.col("count") > 0)

@@ -32,6 +32,7 @@ Cohort = tuple[Value, ...]
 # The sex, then one value for each name in `by` but age_band.
 _Group = tuple[Value, ...]
 _NOT_KNOWN = (np.inf, UNKNOWN)
+_YEARS = 10_000
 
 
 class Grouping:
@@ -56,40 +57,39 @@ class Grouping:
         """Each group's place in an order that, unlike its number, is the same in every run."""
         return {n: rank for rank, (_, n) in enumerate(sorted(self._groups.copy().items()))}
 
-    def profiles(self, attributes: pl.Series) -> pl.Series:
+    def goes_by(self, attribute: str) -> bool:
+        return plain(attribute) in map(plain, self._attributes)
+
+    def profile(self, attributes: dict[str, str]) -> int:
         """A number for each distinct combination of the attributes that cohorts go by."""
-        if not self._attributes or attributes.is_empty():
-            return pl.zeros(len(attributes), pl.Int32, eager=True)
-        attributes = attributes.fill_null("{}")
-        numbers = {
-            text: self._profiles.setdefault(self._profile(text), len(self._profiles))
-            for text in attributes.unique()
-        }
-        return attributes.replace_strict(numbers, return_dtype=pl.Int32)
+        return self._profiles.setdefault(self._labels(attributes), len(self._profiles))
 
     def groups(self, lives: pl.DataFrame, *, grow: bool) -> pl.Series:
         """The group of each row of (sex, birth_date, profile, units). `grow` admits new ones."""
-        born = pl.col("birth_date").cast(pl.Date).dt.year() if "birth_cohort" in self._by else 0
+        traits = lives["profile"].to_numpy().astype(np.int64) * 2 + lives["sex"].to_numpy()
+        traits *= _YEARS
+        if "birth_cohort" in self._by:
+            traits += lives["birth_date"].cast(pl.Date).dt.year().to_numpy()
         edges = self._settings.amount_bands if "amount_band" in self._by else []
-        reached = (pl.col("units") >= to_units(pl.lit(edge)) for edge in edges)
-        traits = lives.select(
-            "sex", "profile", born=born, band=pl.sum_horizontal(pl.lit(0), *reached)
-        )
-        distinct = traits.unique()
-        profiles = list(self._profiles) or [()]
+        traits *= len(edges) + 1
+        if edges:
+            reached = (pl.col("units") >= to_units(pl.lit(edge)) for edge in edges)
+            traits += lives.select(pl.sum_horizontal(reached)).to_series().to_numpy()
+        distinct = np.sort(pl.Series(traits).unique().to_numpy())
+        profiles = list(self._profiles)
+        shape = (max(len(profiles), 1), len(SEXES), _YEARS, len(edges) + 1)
         groups = [
             self._group(
                 SEXES[sex], profiles[profile], self._birth_cohort(year), self._amount_band(band)
             )
-            for sex, profile, year, band in distinct.iter_rows()
+            for profile, sex, year, band in np.transpose(np.unravel_index(distinct, shape)).tolist()
         ]
         if grow:
             new = sorted(set(groups) - self._groups.keys())
             self._check_room(len(new) * self.bands)
             self._groups.update({group: n for n, group in enumerate(new, len(self._groups))})
-        numbers = pl.Series([self._groups[group] for group in groups], dtype=pl.Int64)
-        numbered = distinct.with_columns(group=numbers)
-        return traits.join(numbered, on=traits.columns, maintain_order="left")["group"]
+        numbers = np.array([self._groups[group] for group in groups], dtype=np.int64)
+        return pl.Series("group", numbers[np.searchsorted(distinct, traits)])
 
     def cell_cohort(
         self, sex: str, ages: tuple[int, int], year: int, attributes: str | None
@@ -98,7 +98,7 @@ class Grouping:
         band = bisect_right(self._first_ages, ages[0])
         within = band == bisect_right(self._first_ages, ages[1])
         born = self._birth_cohort(year - ages[0]) if ages[0] == ages[1] else _NOT_KNOWN
-        group = self._group(sex, self._profile(attributes or "{}"), born, _NOT_KNOWN)
+        group = self._group(sex, self._labels(json.loads(attributes or "{}")), born, _NOT_KNOWN)
         cohort = self._cohort(group, self._age_bands[band - 1] if within else _ages(*ages))
         if cohort not in self._cell_cohorts:
             self._check_room(1)
@@ -125,8 +125,7 @@ class Grouping:
                 "use attributes with fewer values"
             )
 
-    def _profile(self, attributes: str) -> tuple[str, ...]:
-        values = json.loads(attributes) if self._attributes else {}
+    def _labels(self, values: dict[str, str]) -> tuple[str, ...]:
         loosely = {plain(name): value for name, value in values.items()}
         found = (values.get(n) or loosely.get(plain(n), UNKNOWN) for n in self._attributes)
         return tuple(unicodedata.normalize("NFC", value) for value in found)

@@ -5,13 +5,14 @@ of its rate and not for each day. The numbers are 128-bit fixed point: taking a 
 every bit, sums do not depend on order, and no real amounts can overflow.
 """
 
+import numba
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from engine.arrays import Floats, Ints, kernel
 from engine.tables.life_table import AGES
-from monitor.book.birthdays import age_on
+from monitor.book.birthdays import age_on, birthday
 from monitor.book.rates import AGE_FLAGS, Rows, Tables, force_from, row_at
 from monitor.dates import DAYS_A_YEAR
 
@@ -22,6 +23,9 @@ _LIVES, _DEATHS, _EXPECTED, _EXPECTED_AMOUNT, _DEATHS_AMOUNT, _SQUARE = 0, 1, 2,
 _WORDS = 10
 # Squared amounts are scaled down to fit.
 _SQUARE_UNIT = 2.0**34
+_SPELL = ["new_life", "group", "birth_date", "entry", "first", "last", "died"]
+# Runs of days are worked out and written in turns, so that the waits for memory overlap.
+_RUNS_AT_ONCE = 512
 
 
 class Experience:
@@ -69,18 +73,21 @@ class Ledger:
             grown = np.zeros((needed + needed // 4, *self._changes.shape[1:]), dtype=np.uint64)
             grown[: len(self._changes)] = self._changes
             self._changes = grown
-        new_life = pl.col("life").ne_missing(pl.col("life").shift())
-        table = spells.select(new_life, "group", "birth_date", "entry", "first", "last", "died")
+        if spells.is_empty():
+            return
+        columns = (spells[name].to_numpy().astype(np.int32) for name in _SPELL)
         _post(
             self._changes,
             self._flagged,
-            table.cast(pl.Int64).to_numpy(order="c", writable=True),
+            tuple(columns),
             spells["amount"].to_numpy(writable=True),
             sign,
             self._origin,
             self._horizon,
             self._tables,
             rows,
+            np.empty((_RUNS_AT_ONCE, 3), np.int64),
+            np.empty((_RUNS_AT_ONCE, 2)),
         )
 
     def experience(self, rows: list[int], through: int) -> Experience:
@@ -99,45 +106,65 @@ class Ledger:
         return dict(zip(AGE_FLAGS, counts.tolist(), strict=True))
 
 
-@kernel
+# It allocates nothing, and counting references to its arrays would take a third of its time.
+@numba.njit(cache=True, nogil=True, _nrt=False)  # type: ignore[untyped-decorator]
 def _post(
     changes: Words,
     flagged: Ints,
-    spells: Ints,
+    spells: tuple[NDArray[np.int32], ...],
     amounts: Floats,
     sign: int,
     origin: int,
     horizon: int,
     tables: Tables,
     rows: Rows,
+    runs: Ints,
+    values: Floats,
 ) -> None:
-    seen = 0
-    for index in range(len(spells)):
-        new_life, group, birth, entry, first, last, died = spells[index]
-        if new_life:
+    new_lives, groups, births, entries, firsts, lasts, deaths = spells
+    seen = waiting = 0
+    for index in range(len(amounts)):
+        if new_lives[index]:
             seen = 0
-        day, stop = max(first, origin), min(last, horizon) + 1
+        birth, last, amount = births[index], lasts[index], amounts[index]
+        day, stop = max(firsts[index], origin), min(last, horizon) + 1
         if day >= stop:
             continue
-        amount = amounts[index]
+        age = age_on(birth, day)
         while day < stop:
-            age = age_on(birth, day)
-            row = row_at(rows, group, age)
-            force, until = force_from(tables, rows.table[row], birth, entry, age, day)
-            rate, until = rows.multiplier[row] * force / DAYS_A_YEAR, min(until, stop)
-            for edge, step in ((day, sign), (until, -sign)):
-                changes[row, edge - origin, _LIVES] += np.uint64(step)
-                _add(changes, row, edge - origin, _EXPECTED, rate, step)
-                _add(changes, row, edge - origin, _EXPECTED_AMOUNT, rate * amount, step)
-                _add(changes, row, edge - origin, _SQUARE, rate * amount**2 / _SQUARE_UNIT, step)
-            flags = tables.flags[rows.table[row], min(age, AGES - 1)]
-            for flag in range(len(flagged)):
-                flagged[flag, day - origin] += sign * ((flags & ~seen) >> flag & 1)
-            seen, day = seen | flags, until
-        if died and last <= horizon:
-            for edge, step in ((last, sign), (last + 1, -sign)):
-                changes[row, edge - origin, _DEATHS] += np.uint64(step)
-                _add(changes, row, edge - origin, _DEATHS_AMOUNT, amount, step)
+            row = row_at(rows, groups[index], age)
+            force, until = force_from(tables, rows.table[row], birth, entries[index], age, day)
+            runs[waiting, 0], runs[waiting, 1] = row, day - origin
+            runs[waiting, 2] = min(until, stop) - origin
+            values[waiting, 0] = rows.multiplier[row] * force / DAYS_A_YEAR
+            values[waiting, 1] = amount
+            waiting += 1
+            if waiting == _RUNS_AT_ONCE:
+                _write(changes, runs, values, sign)
+                waiting = 0
+            flags = tables.flags[rows.table[row], min(age, AGES - 1)] & ~seen
+            if flags:
+                for flag in range(len(flagged)):
+                    flagged[flag, day - origin] += sign * (flags >> flag & 1)
+            seen, day, age = seen | flags, until, age + (until == birthday(birth, age + 1))
+        if deaths[index] and last <= horizon:
+            for edge, step in ((last - origin, sign), (last - origin + 1, -sign)):
+                changes[row, edge, _DEATHS] += np.uint64(step)
+                _add(changes, row, edge, _DEATHS_AMOUNT, amount, step)
+    _write(changes, runs[:waiting], values, sign)
+
+
+@kernel
+def _write(changes: Words, runs: Ints, values: Floats, sign: int) -> None:
+    """A run is a row, a first day and the day after its last. Its values are rate and amount."""
+    for run in range(len(runs)):
+        row, rate, amount = runs[run, 0], values[run, 0], values[run, 1]
+        up, down = (runs[run, 1], runs[run, 2]) if sign > 0 else (runs[run, 2], runs[run, 1])
+        for day, step in ((up, 1), (down, -1)):
+            changes[row, day, _LIVES] += np.uint64(step)
+            _add(changes, row, day, _EXPECTED, rate, step)
+            _add(changes, row, day, _EXPECTED_AMOUNT, rate * amount, step)
+            _add(changes, row, day, _SQUARE, rate * amount**2 / _SQUARE_UNIT, step)
 
 
 @kernel

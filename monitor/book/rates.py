@@ -25,6 +25,7 @@ class Tables(NamedTuple):
 
     shape: Ints  # the five numbers named above
     q: Floats  # by age and year
+    force: Floats  # the same as a force of mortality
     select: Floats  # by age at entry and duration
     factors: Floats  # by age and calendar year
     flags: Ints  # by age; bit i is set where AGE_FLAGS[i] applies
@@ -53,9 +54,11 @@ class Rates:
         ]
         ages = np.arange(AGES)
         outside = np.array([(ages < t.first_age) | (ages > t.last_age) for t in tables])
+        q = _stacked([table.q for table in tables])
         self.tables = Tables(
             np.array(shape, dtype=np.int64),
-            _stacked([table.q for table in tables]),
+            q,
+            -np.log1p(-q),
             _stacked(selects),
             _stacked(factors),
             outside + 2 * (ages > OLDEST_PLAUSIBLE_AGE),
@@ -98,7 +101,10 @@ def _yearly_force(
         column = (born if tables.shape[table, _BY_BIRTH] else year) - tables.shape[
             table, _FIRST_YEAR
         ]
-        q = tables.q[table, age, max(0, min(column, tables.shape[table, _YEARS] - 1))]
+        column = max(0, min(column, tables.shape[table, _YEARS] - 1))
+        if not tables.shape[table, _IMPROVES]:
+            return float(tables.force[table, age, column])
+        q = tables.q[table, age, column]
     if tables.shape[table, _IMPROVES]:
         column = max(0, min(year - FIRST_YEAR, tables.factors.shape[2] - 1))
         q = min(q * tables.factors[table, age, column], _HIGHEST_Q)

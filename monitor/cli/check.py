@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from monitor.book.lives import life_key
+from monitor.book.records import life_key
 from monitor.cli.client import messages
 from monitor.dates import iso
 from monitor.errors import InputError

@@ -1,28 +1,20 @@
 """The book at the end of a day: its lives for the forecast, and its annuities for the valuation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
-from engine.capital.cells import SINGLY
-from engine.capital.portfolio import ON_BOTH, ON_FIRST, ON_SECOND
-from monitor.book.grouping import to_amount, to_units
+from monitor.book.grouping import to_units
+from monitor.book.holdings import PIECE_ROWS, has_others
+from monitor.book.lives import FOR_EVER
+from monitor.results.points import OWN, Points
 from monitor.results.reading import Reading
-from monitor.valuation.inputs import (
-    LIVES,
-    NO_GROUP,
-    POINTS,
-    TERMS,
-    Adjustment,
-    Experience,
-    Group,
-    Inputs,
-    cohort_name,
-)
+from monitor.results.snapshot import Snapshot
+from monitor.valuation.inputs import TERMS, Adjustment, Experience, Group, Inputs, cohort_name
 
 FORECAST_DAYS = 365
-_OWN, _PARTNERS = LIVES[:3], LIVES[3:]
-_NO_PARTNER = {name: pl.lit(NO_GROUP, pl.Int64) for name in _PARTNERS}
+_NEEDED = ["life", "birth_date", "entry", "profile", "sex", "death", "amount", "first_life", *TERMS]
 
 
 @dataclass(frozen=True)
@@ -34,55 +26,82 @@ class InForce:
 
 
 def in_force(reading: Reading, scenario_weights: list[float] | None = None) -> InForce:
+    """A pass over the whole book."""
     day, book = reading.as_of or 0, reading.book
-    owed = (pl.col("death") > day) | (
-        (pl.col("guaranteed_to") > day) & (pl.col("death") >= pl.col("pay_from"))
-    )
-    policies = book.holdings.each(
-        pl.lit(reading.as_of is not None), pl.col("start") <= day, pl.col("end") >= day, owed
-    )
-    dead, policies = (
-        policies.filter(pl.col("death") <= day, pl.col("end") > day),
-        policies.filter(pl.col("death") > day),
-    )
-    # Once the select period is over, the date of entry no longer sets lives apart.
-    long_ago = day - 366 * (book.rates.select_years + 1) if book.rates.select_years else None
-    policies = policies.with_columns(
-        own_units=to_units(pl.col("amount")),
-        entry=pl.lit(day) if long_ago is None else pl.col("entry").clip(lower_bound=long_ago),
-        alone=pl.col("life").is_unique(),
-    )
-    shared = policies.filter(~pl.col("alone")).with_columns(
-        units=pl.col("own_units").sum().over("life")
-    )
-    policies = pl.concat([policies.filter("alone").with_columns(units="own_units"), shared])
-    # A policy on its last day still counts towards its life's amount band.
-    policies = policies.with_columns(group=book.grouping.groups(policies, grow=False)).filter(
-        pl.col("end") > day
-    )
-
-    several = (
-        policies.filter(~pl.col("alone")).group_by("life").agg(pl.col(_OWN).first(), pl.max("end"))
-    )
-    lives = pl.concat([policies.filter("alone").select(several.columns), several])
-    days = (pl.col("end") - day).clip(0, FORECAST_DAYS)
-    counted = lives.group_by(*_OWN, days=days).len("count")
+    is_survivors = pl.col("first_life").is_not_null()
+    first_lives = pl.concat(book.holdings.pieces(is_survivors, columns=["first_life"])).to_series()
+    points, others, dead = Points(reading.size["policies"]), [], []
+    counts: list[pl.DataFrame] = []
+    for living, guaranteed in _owed(book, day):
+        tied = is_survivors | pl.col("life").is_in(first_lives.implode())
+        points.add_plain(living.filter(pl.col("alone") & ~tied))
+        others.append(living.filter(~pl.col("alone") | tied))
+        dead.append(guaranteed)
+        counts.append(_counted(living, day))
+        if sum(map(len, counts[1:])) > max(len(counts[0]), 4 * PIECE_ROWS):
+            counts = [_added(counts)]
+    lives = _added(counts)
     ranks = book.grouping.ranks()
     used = sorted(lives["group"].unique(), key=ranks.__getitem__)
-    rank = pl.col("group").replace_strict(
-        {group: n for n, group in enumerate(used)}, return_dtype=pl.Int64
+    rank = (
+        pl.col("group")
+        .cast(pl.Int64)
+        .replace_strict({group: n for n, group in enumerate(used)}, return_dtype=pl.Int64)
     )
     rows = book.grouping.row_cohorts()
     bands = [rows[group * book.grouping.bands :][: book.grouping.bands] for group in used]
     inputs = Inputs(
         day,
-        len(lives),
-        _points(policies.with_columns(rank), dead, day),
+        int(lives["count"].sum()),
+        points.finish(pl.concat(others), pl.concat(dead), rank),
         [Group(own[0][0], [book.grouping.key(cohort) for _, cohort in own]) for own in bands],
         book.grouping.band_of_age.tolist(),
         _experience(reading, scenario_weights or []),
     )
-    return InForce(counted.sort(rank, pl.exclude("group")), inputs)
+    return InForce(lives.sort(rank, pl.exclude("group")), inputs)
+
+
+def _owed(book: Snapshot, day: int) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    """Piece by piece, the policies of the living, and those still paid after a death."""
+    alive, goes_on = pl.col("death") > day, pl.col("end") > day
+    guaranteed = (pl.col("guaranteed_to") > day) & (
+        pl.col("death") >= pl.col("pay_from").fill_null(-FOR_EVER)
+    )
+    current = [pl.lit(book.as_of is not None), pl.col("start") <= day, pl.col("end") >= day]
+    # Once the select period is over, the date of entry no longer sets lives apart.
+    long_ago = day - 366 * (book.rates.select_years + 1) if book.rates.select_years else None
+    for piece in book.holdings.pieces(*current, alive | guaranteed, columns=_NEEDED):
+        # Nor do dates that are past.
+        policies = piece.with_columns(
+            pl.col("pay_from").fill_null(day).clip(lower_bound=day),
+            pl.col("guaranteed_to").fill_null(day - 1).clip(lower_bound=day - 1),
+            pl.col("escalation").fill_null(0.0),
+            entry=pl.lit(day) if long_ago is None else pl.col("entry").clip(lower_bound=long_ago),
+        )
+        living = policies.filter(alive).with_columns(units=to_units(pl.col("amount")))
+        living = living.with_columns(alone=~has_others(living["life"]))
+        if not living["alone"].all():
+            shared = living.filter(~pl.col("alone")).with_columns(pl.sum("units").over("life"))
+            living = pl.concat([living.filter("alone"), shared])
+        # A policy on its last day still counts towards its life's amount band.
+        living = living.with_columns(book.grouping.groups(living, grow=False).cast(pl.Int32))
+        yield living.drop("units").filter(goes_on), policies.filter(~alive, goes_on)
+
+
+def _counted(policies: pl.DataFrame, day: int) -> pl.DataFrame:
+    several = policies.filter(~pl.col("alone")).group_by("life")
+    lives = pl.concat(
+        [
+            policies[*OWN, "end"].filter(policies["alone"]),
+            several.agg(pl.col(OWN).first(), pl.max("end")).drop("life"),
+        ]
+    )
+    days = (pl.col("end") - day).clip(0, FORECAST_DAYS)
+    return lives.select(*OWN, days=days, count=pl.lit(1, pl.Int32))
+
+
+def _added(counts: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(counts).group_by(*OWN, "days").sum()
 
 
 def _experience(reading: Reading, scenario_weights: list[float]) -> Experience:
@@ -100,100 +119,4 @@ def _experience(reading: Reading, scenario_weights: list[float]) -> Experience:
         Adjustment(whole.level, prior.alpha / prior.beta),
         whole.evidence,
         scenario_weights,
-    )
-
-
-def _points(policies: pl.DataFrame, dead: pl.DataFrame, day: int) -> pl.DataFrame:
-    """Like lives with one plain policy each are summed. Couples and the largest stay apart."""
-    # Dates that are past no longer set annuities apart.
-    timely = [
-        pl.col("pay_from").clip(lower_bound=day),
-        pl.col("guaranteed_to").clip(lower_bound=day - 1),
-    ]
-    policies = policies.with_columns(*timely, pl.col(_OWN).cast(pl.Int64))
-    couples = _couples(policies)
-    coupled = pl.concat([couples["main"], couples["partner"]]).implode()
-    is_plain = pl.col("alone") & ~pl.col("life").is_in(coupled)
-    plain = policies.filter(is_plain)
-    cut = plain["amount"].top_k(2 * SINGLY + 1).min() if len(plain) > 2 * SINGLY else -1
-    squares = pl.col("amount").sort().pow(2).sum()
-    sums = {"own_units": pl.sum("own_units"), "count": pl.len(), "squares": squares}
-    summed = pl.concat(
-        [
-            plain.filter(pl.col("amount") <= cut).group_by(*_OWN, *TERMS).agg(**sums),
-            dead.with_columns(
-                *timely,
-                own_units=to_units(pl.col("amount")),
-                **dict.fromkeys(_OWN, pl.lit(NO_GROUP, pl.Int64)),
-            )
-            .group_by(*_OWN, *TERMS)
-            .agg(**sums),
-        ]
-    )
-    summed = summed.with_columns(amount=to_amount(summed["own_units"]), on=ON_FIRST, **_NO_PARTNER)
-    summed = summed.sort(*_OWN, *TERMS).with_columns(unit=pl.int_range(pl.len()))
-    apart = _units(policies.filter(~is_plain | (pl.col("amount") > cut)), couples)
-    apart = apart.with_columns(pl.col("unit") + len(summed), count=1, squares=pl.col("amount") ** 2)
-    return pl.concat(part.select(POINTS.names()).cast(POINTS) for part in (summed, apart))
-
-
-def _couples(policies: pl.DataFrame) -> pl.DataFrame:
-    """Pairs of living lives that a survivor's pension ties together, with what describes each."""
-    ties = policies.drop_nulls("first_life").select("life", "first_life").unique()
-    tied = pl.concat([ties["life"], ties["first_life"]]).implode()
-    own_pension = pl.col("own_units").filter(pl.col("first_life").is_null()).sum()
-    lives = (
-        policies.filter(pl.col("life").is_in(tied))
-        .group_by("life")
-        .agg(pl.col(_OWN).first(), own=own_pension)
-    )
-    # The main life has the larger pension of its own. The key only parts lives that are alike.
-    lives = lives.sort("own", *_OWN, "life", descending=True).with_row_index("order")
-    both_ways = pl.concat([ties, ties.select(life="first_life", first_life="life")]).unique()
-    pairs = both_ways.join(lives, "life").join(
-        lives, left_on="first_life", right_on="life", suffix="_2"
-    )
-    return (
-        pairs.filter(pl.col("order") < pl.col("order_2"))
-        .sort("order", "order_2")
-        .select(
-            *_OWN,
-            *(pl.col(f"{a}_2").alias(b) for a, b in zip(_OWN, _PARTNERS, strict=True)),
-            main="life",
-            partner="first_life",
-        )
-    )
-
-
-def _units(policies: pl.DataFrame, couples: pl.DataFrame) -> pl.DataFrame:
-    """A row for each annuity. A survivor's pension is one on the survivor, less one on both."""
-    sides = pl.concat(
-        [
-            couples.with_columns(life="main", first_life="partner", on=ON_FIRST),
-            couples.with_columns(life="partner", first_life="main", on=ON_SECOND),
-        ]
-    )
-    terms = policies.select("life", "first_life", *TERMS, "amount")
-    waiting = terms.join(sides, ["life", "first_life"])
-    # With its first life gone, a survivor's pension is an annuity like any other.
-    own = terms.join(sides, ["life", "first_life"], "anti").drop("first_life")
-    homes = sides.unique("life", keep="first", maintain_order=True).drop("first_life")
-    single = policies.join(homes, "life", "anti").with_columns(
-        main="life", partner="life", on=ON_FIRST, **_NO_PARTNER
-    )
-    columns = ["main", "partner", *LIVES, "on", *TERMS, "amount"]
-    parts = [
-        waiting,
-        waiting.with_columns(on=ON_BOTH, amount=-pl.col("amount")),
-        own.join(homes, "life"),
-        single,
-    ]
-    rows = pl.concat(part.select(columns) for part in parts).sort(columns[2:])
-    # Units are numbered by what they hold, and so alike in every run.
-    units = rows.group_by("main", "partner").agg(
-        pl.col(LIVES).first(), held=pl.struct("on", *TERMS, "amount")
-    )
-    units = units.sort(*LIVES, "held").select("main", "partner", unit=pl.int_range(pl.len()))
-    return rows.join(units, ["main", "partner"], maintain_order="left").sort(
-        "unit", maintain_order=True
     )

@@ -4,11 +4,14 @@ import calendar
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
 
+from monitor.book.holdings import has_others
 from monitor.book.lives import FOR_EVER
 from monitor.book.rates import OLDEST_PLAUSIBLE_AGE
 from monitor.dates import DAYS_A_YEAR, to_day
+from monitor.facts import may_repeat
 from monitor.results.diagnostics import years_short_of_deaths
 from monitor.results.reading import Reading
 
@@ -34,6 +37,8 @@ FINDINGS = {
     "unpaired_cells": "Grouped cells that lack their deaths or their exposure, not counted",
     "cells_without_exposure": "Grouped cells with deaths and no exposure, not counted",
 }
+_A_PERSON = ["birth_date", "sex", "person"]
+_NEEDED = ["life", *_A_PERSON, "death", "end", "amount"]
 _DEFAULT_DAYS = [
     to_day(date(*day)) for day in [(1800, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1)]
 ]
@@ -49,43 +54,36 @@ class Quality:
 
 def survey(reading: Reading) -> Quality:
     """A pass over the whole book."""
-    lives = (
-        reading.book.holdings.where()
-        .group_by("life")
-        .agg(
-            pl.col("birth_date", "sex", "death", "person").first(), pl.max("end"), pl.min("amount")
-        )
-    )
+    holdings = reading.book.holdings
+    lives = pl.concat(_lives(piece, reading) for piece in holdings.pieces(columns=_NEEDED))
     dead = lives.filter(pl.col("death") < FOR_EVER)
-    births, birth_heaps = _heaped(lives, "birth_date")
-    deaths, death_heaps = _heaped(dead, "death")
+    heaped_birth, birth_heaps = _heaped(lives["birth_date"])
+    heaped_death, death_heaps = _heaped(dead["death"])
     # A default date is shared by strangers.
-    sure = lives.join(births, "life", "anti")
-    nameless = sure.filter(pl.col("death") < FOR_EVER, pl.col("person").is_null())
+    named = lives.filter(pl.col("person").is_not_null())
+    named = named.filter(may_repeat(named[_A_PERSON].hash_rows())).filter(~heaped_birth)
     alike = [
-        sure.drop_nulls("person").filter(pl.struct("birth_date", "sex", "person").is_duplicated()),
-        _born_and_died_together(nameless.join(deaths, "life", "anti")),
-    ]
-    unpriced = lives.filter(amount=1.0)
-    survivors = reading.book.holdings.where(pl.col("first_life").is_not_null())
-    found = {
-        "unknown_first_lives": survivors.join(
-            lives, left_on="first_life", right_on="life", how="anti"
+        named.filter(pl.struct(_A_PERSON).is_duplicated()),
+        _born_and_died_together(
+            dead.filter(pl.col("person").is_null(), ~heaped_birth, ~heaped_death)
         ),
-        "missing_amounts": unpriced
-        if len(lives.filter(pl.col("amount") > 10)) >= len(unpriced)
-        else unpriced.clear(),
-        "possible_duplicate_lives": pl.concat(alike).sort("birth_date", "sex", "person", "death"),
-        "heaped_birth_dates": births,
-        "heaped_death_dates": deaths,
+    ]
+    survivors = pl.concat(
+        holdings.pieces(pl.col("first_life").is_not_null(), columns=["life", "first_life"])
+    )
+    first_lives = lives["life"].filter(lives["life"].is_in(survivors["first_life"].implode()))
+    is_priced = lives["priced"].sum() >= lives["unpriced"].sum()
+    found = {
+        "unknown_first_lives": survivors.filter(~pl.col("first_life").is_in(first_lives.implode())),
+        "missing_amounts": lives.filter("unpriced") if is_priced else lives.clear(),
+        "possible_duplicate_lives": pl.concat(alike).sort(*_A_PERSON, "death"),
+        "heaped_birth_dates": lives.filter(heaped_birth),
+        "heaped_death_dates": dead.filter(heaped_death),
     }
     years = years_short_of_deaths(reading)
     counts = reading.book.counts | {name: len(rows) for name, rows in found.items()}
     counts["years_short_of_deaths"] = len(years)
-    last_seen = pl.min_horizontal("death", "end", pl.lit(reading.as_of or 0))
-    found["lives_of_implausible_age"] = lives.filter(
-        last_seen - pl.col("birth_date") > (OLDEST_PLAUSIBLE_AGE + 1) * DAYS_A_YEAR
-    )
+    found["lives_of_implausible_age"] = lives.filter("too_old")
     return Quality(
         {name: counts.get(name, 0) for name in FINDINGS},
         {
@@ -97,31 +95,50 @@ def survey(reading: Reading) -> Quality:
     )
 
 
+def _lives(policies: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    shared = has_others(policies["life"])
+    if shared.any():
+        several = policies.filter(shared).group_by("life")
+        several_lives = several.agg(pl.first(*_A_PERSON, "death"), pl.max("end"), pl.min("amount"))
+        policies = pl.concat([policies.filter(~shared), several_lives])
+    last_seen = pl.min_horizontal("death", "end", pl.lit(reading.as_of or 0))
+    return policies.select(
+        "life",
+        *_A_PERSON,
+        "death",
+        unpriced=pl.col("amount") == 1,
+        priced=pl.col("amount") > 10,
+        too_old=last_seen - pl.col("birth_date") > (OLDEST_PLAUSIBLE_AGE + 1) * DAYS_A_YEAR,
+    )
+
+
 def _born_and_died_together(dead: pl.DataFrame) -> pl.DataFrame:
     """In a large book some strangers do, as often as they die exactly some weeks apart."""
-    key = ["birth_date", "sex", "death"]
-    together = dead.filter(pl.struct(key).is_duplicated())
-    apart = (dead.with_columns(pl.col("death") + days) for days in (7, 14, 21, 28))
-    by_chance = sum(len(dead.join(shifted, key, "semi")) for shifted in apart) / 4
+    born = pl.col("birth_date").cast(pl.Int64) * 2 + pl.col("sex")
+    key = dead.select(born * 2**32 + pl.col("death")).to_series()
+    together, ordered = dead.filter(may_repeat(key)), np.sort(key.to_numpy())
+    apart = (
+        np.searchsorted(ordered, ordered - days, "right") > np.searchsorted(ordered, ordered - days)
+        for days in (7, 14, 21, 28)
+    )
+    by_chance = sum(each.sum() for each in apart) / 4
     return together if len(together) > by_chance + 4 * (2 * by_chance) ** 0.5 else dead.clear()
 
 
-def _heaped(lives: pl.DataFrame, column: str) -> tuple[pl.DataFrame, str]:
+def _heaped(days: pl.Series) -> tuple[pl.Expr, str]:
     """Days of the year that are far commoner than chance allows, and well-known defaults."""
-    day = pl.col(column).cast(pl.Date).dt
-    lives = lives.with_columns(month=day.month(), day=day.day())
-    usual = len(lives) / DAYS_A_YEAR
-    heaps = (
-        lives.group_by("month", "day").len().filter(pl.col("len") > 3 * usual + 6 * usual**0.5 + 5)
-    )
-    is_default = pl.col(column).is_in(_DEFAULT_DAYS)
-    on_heaps = lives.filter(~is_default).join(heaps, ["month", "day"], "semi")
+    column, usual = pl.col(days.name), len(days) / DAYS_A_YEAR
+    day = column.cast(pl.Date).dt
+    counts = days.value_counts().with_columns(month=day.month(), day=day.day())
+    heaps = counts.group_by("month", "day").agg(pl.sum("count"))
+    heaps = heaps.filter(pl.col("count") > 3 * usual + 6 * usual**0.5 + 5)
     details = [
         f"{count:,} on {day} {calendar.month_name[month]}"
-        for month, day, count in heaps.sort("len", "month", "day", descending=True)
+        for month, day, count in heaps.sort("count", "month", "day", descending=True)
         .head(6)
         .iter_rows()
     ]
-    defaults = lives.filter(is_default)
-    details += [f"{len(defaults):,} on a system's zero date"] * bool(len(defaults))
-    return pl.concat([defaults, on_heaps]), ", ".join(details)
+    defaults = counts.filter(column.is_in(_DEFAULT_DAYS))["count"].sum()
+    details += [f"{defaults:,} on a system's zero date"] * bool(defaults)
+    on_heaps = counts.join(heaps, ["month", "day"], "semi")[days.name]
+    return column.is_in([*_DEFAULT_DAYS, *on_heaps]), ", ".join(details)

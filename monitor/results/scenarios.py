@@ -81,7 +81,7 @@ def _experience(reading: Reading) -> tuple[Ints, Floats, Floats]:
 def _by_age_and_year(spells: Ints, start: int, trust: Floats, exposed_before: Floats) -> Floats:
     end, first_year = start + len(trust), year_of(start)
     totals = np.zeros((2, 2, AGES, year_of(end) - first_year + 1))
-    for sex, birth, first, last, died in spells:
+    for birth, sex, first, last, died in spells:
         day, stop = max(first, start), min(last + 1, end)
         while day < stop:
             age, year = age_on(birth, day), year_of(day)

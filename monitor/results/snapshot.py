@@ -9,6 +9,7 @@ from engine.arrays import Ints
 from monitor.book.book import Book
 from monitor.book.feeds import Reach
 from monitor.book.grouping import Cohort, Grouping
+from monitor.book.holdings import Holdings
 from monitor.book.ledger import Experience
 from monitor.book.rates import Rates, Rows
 from monitor.book.signed_rows import SignedRows
@@ -38,7 +39,7 @@ class Snapshot:
     parts: list[Part]
     counts: dict[str, int]
     cells: pl.DataFrame
-    holdings: SignedRows
+    holdings: Holdings
     spells: SignedRows
     reports: SignedRows
     grouping: Grouping
