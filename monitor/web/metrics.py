@@ -11,6 +11,7 @@ from monitor.alarms.record import OPEN, Record
 from monitor.dates import parse_date, to_day
 from monitor.events import TYPES
 from monitor.results.reading import CohortReading, Json, Reading
+from monitor.results.signals import cohort_id
 from monitor.service.recalculation import capital_age
 from monitor.service.service import Service
 from monitor.valuation.inputs import cohort_name
@@ -46,26 +47,25 @@ def registry_for(service: Service) -> CollectorRegistry:
 class _ServiceCollector(Collector):
     def __init__(self, service: Service) -> None:
         self._service = service
+        self._figures: list[Metric] = []
 
     def collect(self) -> Iterator[Metric]:
-        yield from _pipeline(self._service)
+        service, state = self._service, self._service.state
+        yield from _pipeline(service)
         # A worker that is still rebuilding would show part of the book as if it were all.
-        if self._service.has_whole_book():
-            reading, record = self._service.state.read(), self._service.state.record
-            yield from _book(reading)
-            found = (([name], count) for name, count in self._service.quality.items())
-            yield _gauge(
-                "quality_findings", "The counts under `quality` in the status", ["kind"], found
-            )
-            yield from _cohorts(reading)
-            yield from _detectors(reading, record)
-            weights = (self._service.scenarios or {}).get("weights", [])
-            posteriors = (([each["name"]], each["posterior"]) for each in weights)
-            yield _gauge(
-                "scenario_weight", "Posterior weight of each scenario", ["scenario"], posteriors
-            )
-            if record.capital:
-                yield from _capital(record.capital)
+        if not service.has_whole_book():
+            return
+        was_loading = state.loads.announced(time.monotonic())
+        reading, record = state.read(), state.record
+        # So would half a load, and Prometheus would keep the spike: the last figures stand.
+        if not was_loading and not state.loads.announced(time.monotonic()):
+            self._figures = [*_cohorts(reading), *_detectors(reading), *_survey(service)]
+        yield from self._figures
+        yield from _book(reading)
+        yield from _alarms(reading, record)
+        yield _stale_feeds(reading, record)
+        if record.capital:
+            yield from _capital(record.capital)
 
 
 def _gauge(
@@ -116,12 +116,20 @@ def _book(reading: Reading) -> Iterator[Metric]:
         ["source"],
         (([source], day * _SECONDS_A_DAY) for source, day in reading.book.reach.by_feed.items()),
     )
-    if reading.book.reach.frontier is not None:
-        frontier = reading.book.reach.frontier * _SECONDS_A_DAY
-        yield _single("frontier_timestamp_seconds", "The last day that is judged", frontier)
+
+
+def _survey(service: Service) -> Iterator[Metric]:
+    found = (([name], count) for name, count in service.quality.items())
+    yield _gauge("quality_findings", "The counts under `quality` in the status", ["kind"], found)
+    weights = (service.scenarios or {}).get("weights", [])
+    posteriors = (([each["name"]], each["posterior"]) for each in weights)
+    yield _gauge("scenario_weight", "Posterior weight of each scenario", ["scenario"], posteriors)
 
 
 def _cohorts(reading: Reading) -> Iterator[Metric]:
+    if reading.book.reach.frontier is not None:
+        frontier = reading.book.reach.frontier * _SECONDS_A_DAY
+        yield _single("frontier_timestamp_seconds", "The last day that is judged", frontier)
     named = [([cohort_name(cohort.key)], cohort) for cohort in reading.cohorts]
     for name, (text, value) in _BY_COHORT.items():
         yield _gauge(f"cohort_{name}", text, ["cohort"], ((n, value(c)) for n, c in named))
@@ -132,7 +140,7 @@ def _cohorts(reading: Reading) -> Iterator[Metric]:
         yield _gauge(f"cohort_posterior_{name}", text, ["cohort"], bounds)
 
 
-def _detectors(reading: Reading, record: Record) -> Iterator[Metric]:
+def _detectors(reading: Reading) -> Iterator[Metric]:
     labels = ["cohort", "detector"]
     pairs = [
         ([cohort_name(cohort.key), detector.name], cohort, detector)
@@ -143,18 +151,32 @@ def _detectors(reading: Reading, record: Record) -> Iterator[Metric]:
     yield _gauge("cusum_value", "The CUSUM at the frontier", labels, values)
     thresholds = ((n, c.signals[d.name].threshold) for n, c, d in pairs)
     yield _gauge("cusum_threshold", "The level at which the CUSUM alarms", labels, thresholds)
-    raised = ((n, record.last(c.key, d.name)["state"] in OPEN) for n, c, d in pairs)
+
+
+def _alarms(reading: Reading, record: Record) -> Iterator[Metric]:
+    """An open alarm has its series even if its cohort or detector has gone."""
+    names = {cohort_id(cohort.key): cohort_name(cohort.key) for cohort in reading.cohorts}
+    states: dict[tuple[str, str], str | None] = {
+        (name, detector.name): None
+        for name in names.values()
+        for detector in reading.settings.detectors
+    }
+    for (cohort, detector), last in record.alarms.items():
+        if last["state"] in OPEN:
+            states[names.get(cohort) or cohort_name(last["cohort"]), detector] = last["state"]
+    labels = ["cohort", "detector"]
+    raised = ((pair, state in OPEN) for pair, state in states.items())
     yield _gauge("alarm_raised", "1 while an alarm is open", labels, raised)
-    seen = ((n, record.last(c.key, d.name)["state"] == "acknowledged") for n, c, d in pairs)
+    seen = ((pair, state == "acknowledged") for pair, state in states.items())
     yield _gauge("alarm_acknowledged", "1 while an open alarm is acknowledged", labels, seen)
-    stale = (
-        ([source or ""], last["state"] == "stale")
-        for source, last in record.feeds.items()
-        if source is not None
-    )
-    yield _gauge(
-        "feed_stale", "1 from word that a feed is stale until it resumes", ["source"], stale
-    )
+
+
+def _stale_feeds(reading: Reading, record: Record) -> Metric:
+    """The empty source is the unnamed feed, or the lack of any feed."""
+    stale = {source or "" for source, last in record.feeds.items() if last["state"] == "stale"}
+    sources = sorted(stale.union(reading.book.reach.by_feed, filter(None, record.feeds)))
+    text = "1 from word that a feed is stale until it resumes"
+    return _gauge("feed_stale", text, ["source"], (([name], name in stale) for name in sources))
 
 
 def _capital(message: Json) -> Iterator[Metric]:
