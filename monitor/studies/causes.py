@@ -1,8 +1,10 @@
 """Deaths by cause as arrays, and their split into factors and the idiosyncratic rest."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +64,7 @@ class CauseData:
         chosen = [] if as_one else [self.index_of(name) for name in factors]
         if len(set(chosen)) < len(chosen):
             raise InputError("a cause is named twice among the factors")
+        refuse_overlaps(self.name, [self.causes[n] for n in chosen], "only one can be a factor")
         rest = self.unlisted + np.nansum(np.delete(self.deaths, chosen, axis=-1), axis=-1)
         parts = [0 * rest[..., None], rest[..., None]] if as_one else [rest[..., None]]
         deaths = np.concatenate([*parts, self.deaths[..., chosen]], axis=-1)
@@ -89,3 +92,22 @@ class CauseData:
         year, sex, age = np.argwhere(cells)[0]
         first = f"{self.years[year]}, {self.sexes[sex]}, {self.age_groups[age].label}"
         return f"{cells.sum():,} of {cells.size:,} cells (the first is {first})"
+
+
+def refuse_overlaps(name: str, causes: Sequence[Factor], remedy: str) -> None:
+    """A cause within another, as lung cancer is within neoplasms, would be counted twice."""
+    for one, other in combinations(causes, 2):
+        if any(a <= d and c <= b for (a, b), (c, d) in product(_spans(one), _spans(other))):
+            raise InputError(
+                f"{name}: {one.name} ({one.icd10}) and {other.name} ({other.icd10}) overlap; "
+                f"{remedy}"
+            )
+
+
+def _spans(cause: Factor) -> list[tuple[str, str]]:
+    """None unless the codes are a plain list: words such as "excluding" change their meaning."""
+    code = r"([A-Z][0-9]{2}[0-9]?)"
+    parts = re.split("[,;]", re.sub(r"[\s.]", "", (cause.icd10 or "").upper()))
+    matches = [re.fullmatch(rf"{code}(?:[-\u2013]{code})?", part) for part in parts]
+    spans = [(m[1].ljust(4, "0"), (m[2] or m[1]).ljust(4, "9")) for m in matches if m]
+    return spans if len(spans) == len(parts) else []

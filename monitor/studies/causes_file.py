@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from engine.arrays import Floats
 from monitor.errors import InputError
 from monitor.sheets.words import NULL_WORDS, SEX_OF_WORD, plain
 from monitor.studies.age_groups import OLDEST, AgeGroup
-from monitor.studies.causes import CauseData
+from monitor.studies.causes import CauseData, refuse_overlaps
 from monitor.studies.model_file import Factor
 from monitor.studies.named_rows import amounts, named_rows, report_set_aside
 
@@ -32,6 +33,7 @@ _TOTALS = {"all", "total", "allcauses", "allcause", "allcausescombined", "alldea
 _BOTH_SEXES = _TOTALS | {"persons", "both", "bothsexes", "b"}
 _NO_AGE = NULL_WORDS - {""} | {"not stated"}
 _TOTAL = ""  # the key of all causes together
+_SELDOM_NONE = 10  # deaths a year
 _CELL = ["year", "sex", "first"]
 
 
@@ -41,11 +43,13 @@ def read_causes(
     """Age groups that start from `min_age` to `max_age`; `years` includes both ends."""
     name, rows = named_rows(path, _NAMES, optional=["icd10"])
     rows = _within(name, _parsed(rows), years, min_age, max_age)
+    _note_ageless(name, rows.filter("ageless"))
+    rows = rows.filter(~pl.col("ageless"))
     rejected = report_set_aside(name, rows)
     placed = rows.drop_nulls([*_CELL, "key"])
     good = placed.filter(pl.col("problem").is_null())
     if good.is_empty():
-        raise InputError(f"{name} has no usable row for these years and ages")
+        raise InputError(f"{name} has no usable row of men or of women for these years and ages")
     _refuse_conflicts(name, good)
 
     found = sorted(set(good["year"]))
@@ -62,10 +66,8 @@ def read_causes(
     spoilt = _grid(placed.filter(pl.col("problem").is_not_null()), by_cause, "line") > 0
     deaths, total = counts[..., :-1], counts[..., -1]
 
-    # A cause with no row had no deaths, unless there is reason to think that its row is lost.
     unlisted = total - np.nansum(deaths, axis=-1)
-    doubt = np.where(np.isnan(total), len(placed) < len(rows), unlisted > 0.5)
-    lost = np.isnan(deaths) & (doubt[..., None] | spoilt[..., :-1])
+    lost = np.isnan(deaths) & (spoilt[..., :-1] | _looks_lost(deaths, unlisted))
     unlisted = np.where(np.isnan(total), np.where(lost.any(axis=-1), np.nan, 0.0), unlisted)
     data = CauseData(
         name,
@@ -83,11 +85,26 @@ def read_causes(
             "%s: the causes do not add up to the total in %s; the total stands",
             *(name, data.describe(differing)),
         )
+    if np.isnan(total).any():
+        refuse_overlaps(name, data.causes, "remove one, or give all_causes in every cell")
+    if (assumed := np.isnan(total) & (np.isnan(deaths) & ~lost).any(axis=-1)).any():
+        log.warning(
+            "%s: a cause with no row is taken to have no deaths in %s", name, data.describe(assumed)
+        )
     return data
 
 
+def _looks_lost(deaths: Floats, unlisted: Floats) -> NDArray[np.bool_]:
+    """Where a cause with no row would not mean that it had no deaths."""
+    years = (~np.isnan(deaths)).sum(axis=0)
+    usual = np.nansum(deaths, axis=0) / len(deaths)
+    zeros_are_written = (deaths == 0).any()
+    unlikely = (years > 0) & (zeros_are_written | (usual >= _SELDOM_NONE))
+    return np.where(np.isnan(unlisted)[..., None], unlikely, unlisted[..., None] > 0.5)
+
+
 def _parsed(rows: pl.DataFrame) -> pl.DataFrame:
-    """Without the rows that sum over sexes or ages, or whose age was not recorded."""
+    """Without the rows that sum over sexes or ages."""
 
     def mapped(column: str, meaning: Callable[[str], object], kind: type[pl.DataType]) -> pl.Expr:
         meanings = {text: meaning(text) for text in rows[column].unique()}
@@ -100,15 +117,16 @@ def _parsed(rows: pl.DataFrame) -> pl.DataFrame:
         return mapped("age_group", lambda t: (AgeGroup.parse(t) or (None, None))[end], pl.Int64)
 
     summed = mapped("sex", lambda text: plain(text) in _BOTH_SEXES, pl.Boolean) | mapped(
-        "age_group", lambda text: plain(text) in _TOTALS or text.lower() in _NO_AGE, pl.Boolean
+        "age_group", lambda text: plain(text) in _TOTALS, pl.Boolean
     )
     rows = rows.filter(~summed)
     blank = pl.lit(rows["population"].str.to_lowercase().is_in(NULL_WORDS))
     parsed = rows.with_columns(
         icd10=pl.col("icd10") if "icd10" in rows.columns else pl.lit(""),
         key=mapped("cause", key, pl.String),
-        year=pl.col("year").str.extract(r"^([12][0-9]{3})(?:[.,]0*)?$").cast(pl.Int64),
+        year=pl.col("year").str.extract(r"^((?:1[7-9]|2[01])[0-9]{2})(?:[.,]0*)?$").cast(pl.Int64),
         sex=mapped("sex", lambda text: SEX_OF_WORD.get(plain(text)), pl.String),
+        ageless=pl.col("age_group").str.to_lowercase().is_in(_NO_AGE),
         first=bound(0),
         last=bound(1),
         deaths=amounts(rows["deaths"]),
@@ -139,6 +157,12 @@ def _within(
             )
         wanted &= pl.col("year").is_between(*years).fill_null(True)
     return rows.filter(wanted)
+
+
+def _note_ageless(name: str, rows: pl.DataFrame) -> None:
+    totals = rows.filter(key=_TOTAL)
+    if deaths := (rows if totals.is_empty() else totals)["deaths"].sum():
+        log.info("%s: %s deaths of unknown age are not counted", name, f"{deaths:,.0f}")
 
 
 def _refuse_conflicts(name: str, rows: pl.DataFrame) -> None:

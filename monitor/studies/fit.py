@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ log = logging.getLogger(__name__)
 # A level and a slope, and one year more to show any variance.
 _FEWEST_TO_FIT = 3
 _PLAIN = Family()
+_CAVEATS = {
+    "map": "the joint mode understates the factors' variances; use MCMC for capital",
+    "moments": "moments take any misfit for a factor's variance; use MCMC for capital",
+}
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,14 @@ def fit_study(
     most_draws: int = fitting.MOST_DRAWS,
 ) -> Outcome:
     _inspect(study, family)
+    study = _trimmed(study)
     data = observations(study)
     try:
         fit = fitting.fit(data, family, method, seed, most_draws, _report)
     except fitting.TooLarge as error:
         raise InputError(f"{error}; use fewer factors or ages") from error
+    if method != "mcmc" and study.factors:
+        log.info("note: %s", _CAVEATS[method])
     for k in fit.unsolved:
         log.warning(
             "%s varies too little for a joint mode, so its variance has the factor integrated out",
@@ -166,6 +173,15 @@ def _inspect(study: Study, family: Family) -> None:
     for factor, total in zip(study.factors, study.deaths.sum(axis=(0, 1, 2))[1:], strict=True):
         if not total:
             log.warning("%s has no deaths, so its variance is only the prior's", factor.name)
+
+
+def _trimmed(study: Study) -> Study:
+    """Years at either end of which nothing is known are not fitted years."""
+    known = np.flatnonzero(study.population.any(axis=(1, 2)))
+    kept = slice(known[0], known[-1] + 1)
+    return replace(
+        study, years=study.years[kept], deaths=study.deaths[kept], population=study.population[kept]
+    )
 
 
 def _report(sample: Sample) -> None:
