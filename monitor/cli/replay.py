@@ -20,13 +20,26 @@ def replay(
         Path | None, typer.Option(help="Restarts to apply: the output of `alarms list --json`.")
     ] = None,
     extract_date: ExtractDate = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a report, as one file.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Read files and print the status."""
     from monitor.cli import printing, reading
+    from monitor.settings import load_settings
 
-    found = reading.read(files, config, as_of, extract_date, known_at, decisions)
-    show(reading.status_of(found), as_json, printing.print_status)
+    if report:
+        from monitor.report.writing import check_target, write_report
+
+        check_target(report)
+    restarts = reading._restarts_in(decisions) if decisions else {}
+    settings = load_settings(config)
+    found = reading.replay_files(files, settings, as_of, extract_date, known_at, restarts).reading
+    status = reading.status_of(found)
+    if report:
+        write_report(report, found, status, restarts, known_at)
+    show(status, as_json, printing.print_status)
 
 
 @app.command()

@@ -17,6 +17,7 @@ FALL_FROM = date(2022, 1, 1)
 FALL_TO = 0.7
 FALLING = {"sex": "M", "age_band": "80-89"}
 LAST_YEAR = 2024
+MEDIAN_DELAY_DAYS = 14
 
 SETTINGS = """\
 start = 2019-01-01
@@ -34,8 +35,10 @@ name = "longevity"
 rho = 0.75
 omega = 1_000_000
 
-[reporting]
-delay = "none"
+[[detectors]]
+name = "mortality"
+rho = 1.25
+omega = 1_000_000
 """
 
 
@@ -88,6 +91,14 @@ def simulate(settings: Settings, lives: int = LIVES, seed: int = 1) -> pl.DataFr
         date_of_death=pl.col("death"),
     )
     return pl.concat([policies, deaths])
+
+
+def reported_late(book: pl.DataFrame, seed: int = 1) -> pl.DataFrame:
+    """The same facts, with each death recorded some days or weeks after it happened."""
+    days = np.random.default_rng(seed).lognormal(np.log(MEDIAN_DELAY_DAYS), 0.8, len(book))
+    delay = pl.Series(days.astype(np.int64) * MICROSECONDS_A_DAY) * (book["type"] == "death")
+    late = book.with_columns(pl.col("recorded_at") + delay)
+    return late.sort("recorded_at", maintain_order=True)
 
 
 def half_years(book: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -40,13 +40,19 @@ def run_demo(port: int, *, stay: bool) -> None:
             running([*MORTMON, *command, *options], folder / "service.log")
         )
         service.wait_for("the service", lambda: DIRECT.open(f"{url}/readyz", timeout=5).read())
+        _say(f"The page at {url}/ draws what follows.")
         _stream(load_settings(config), service, url, target)
-        if stay:
-            _say(f"\nStill serving {url}/v1/status and {url}/metrics. Ctrl-C stops it.")
-            try:
-                service.process.wait()
-            except KeyboardInterrupt:
-                _say("Stopping.")
+        if not stay:
+            _say("\nTo look round the page and acknowledge the alarm, run `mortmon demo --stay`.")
+            return
+        _say(
+            f"\nOpen {url}/ to see every cohort, and to acknowledge the alarm.\n"
+            "/v1/status and /metrics are served too. Ctrl-C stops it."
+        )
+        try:
+            service.process.wait()
+        except KeyboardInterrupt:
+            _say("Stopping.")
 
 
 def _say(text: str) -> None:
@@ -73,14 +79,15 @@ def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
     _say(
         f"\n{book.LIVES:,} simulated annuitants die as the table says, until on {book.FALL_FROM}\n"
         f"mortality in {cohort_name(book.FALLING)} falls to {book.FALL_TO:.0%}. "
-        "The monitor is not told.\n\n"
+        "The monitor is not told,\nand hears of a typical death "
+        f"{book.MEDIAN_DELAY_DAYS} days late.\n\n"
         "Below is that cohort, by half-year. It alarms when its CUSUM reaches "
         f"{settings.detectors[0].fixed_threshold:.2f}.\n"
         "Shortfall is the whole book's value on experience, less its value on the table.\n\n"
         f"{_HEADER}"
     )
     heard: list[Json] = []
-    for sent in book.half_years(book.simulate(settings)):
+    for sent in book.half_years(book.reported_late(book.simulate(settings))):
         ingest(target, [Batch(sent)], settings.kafka)
         as_of = iso(sent["recorded_at"][-1] // MICROSECONDS_A_DAY)
         known = len(heard)

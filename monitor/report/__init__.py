@@ -1,0 +1,1 @@
+"""The page and the report: a reading as HTML and SVG."""
