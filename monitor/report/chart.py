@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from engine.arrays import Floats
 from monitor.report.axes import Scale, Time
 from monitor.report.markup import Content, Markup, tag
 
@@ -21,14 +22,14 @@ class Chart:
     scale: Scale
 
     def line(self, style: str, days: ArrayLike, values: ArrayLike) -> Markup:
-        return _shape(style, f"M{self._points(days, values)}")
+        return _shape(style, self._outline(days, values))
 
     def steps(self, style: str, edges: ArrayLike, values: ArrayLike) -> Markup:
         return self.line(style, np.repeat(edges, 2)[1:-1], np.repeat(values, 2))
 
     def band(self, style: str, days: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Markup:
-        back = self._points(np.flip(days), np.flip(lower))
-        return _shape(style, f"M{self._points(days, upper)} {back}Z")
+        there_and_back = np.append(days, np.flip(days)), np.append(upper, np.flip(lower))
+        return _shape(style, self._outline(*there_and_back))
 
     def bars(self, style: str, edges: ArrayLike, values: ArrayLike) -> Markup:
         across, tops = self._across(edges), self._down(values)
@@ -93,20 +94,25 @@ class Chart:
         )
         return tag("g.axes", rules, dates)
 
-    def _points(self, days: ArrayLike, values: ArrayLike) -> str:
-        points = zip(self._across(days), self._down(values), strict=True)
-        return " ".join(f"{x},{y}" for x, y in points)
+    def _outline(self, days: ArrayLike, values: ArrayLike) -> str:
+        """As moves from point to point, which take fewer digits."""
+        moves = np.diff([self._across(days), self._down(values)], prepend=0)
+        return "m" + " ".join(f"{x},{y}" for x, y in moves.T.tolist())
 
     def _across(self, days: ArrayLike) -> list[int]:
-        return [round(GRID * share) for share in self.time.place(days).tolist()]
+        return _on_grid(self.time.place(days))
 
     def _down(self, values: ArrayLike) -> list[int]:
-        return [round(GRID * (1 - share)) for share in self.scale.place(values).tolist()]
+        return _on_grid(1 - self.scale.place(values))
 
 
 def meter(share: float, style: str) -> Markup:
     filled = tag(f"rect.{style}", width=_pc(min(share, 1)), height="100%")
     return tag("svg.meter", filled, aria_hidden="true")
+
+
+def _on_grid(shares: Floats) -> list[int]:
+    return list(np.rint(GRID * shares).astype(int).tolist())
 
 
 def _shape(style: str, outline: str) -> Markup:

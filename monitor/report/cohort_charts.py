@@ -14,7 +14,7 @@ from monitor.report.chart import Chart
 from monitor.report.markup import Content, Markup, tag
 from monitor.report.paths import detector_path, posterior_path
 from monitor.report.periods import NEARLY_COMPLETE, incomplete_months, periods
-from monitor.report.thinning import changes, worth_drawing
+from monitor.report.thinning import STRETCHES, changes, worth_drawing
 from monitor.report.view import Cohort, View
 from monitor.results.signals import cohort_id
 from monitor.settings.detectors import Detector
@@ -64,7 +64,6 @@ class CohortCharts:
         kept = worth_drawing(path.values, [*alarm, *path.fresh_starts, *steps])
         days, values = self._first + kept + 1, path.values[kept]
         layers = [
-            chart.band("area.faint", days, 0 * values, values),
             chart.steps("line.threshold", self._first + steps, path.thresholds[steps[:-1]]),
             chart.line("line.main.fine", days, values),
             *(chart.mark("restart", self._first + day) for day in path.fresh_starts),
@@ -118,7 +117,7 @@ class CohortCharts:
         mean = alpha / beta
         # Before the first exposure there is only the prior, whose width would set the scale.
         first = int(np.argmax(beta > self._view.reading.settings.prior.beta))
-        kept = first + worth_drawing(mean[first:])
+        kept = first + worth_drawing(mean[first:], stretches=STRETCHES // 3)
         lower, upper = np.transpose([Gamma(alpha[n], beta[n]).interval(credible) for n in kept])
         scale = Scale.over(
             min(lower.min(), mean[kept].min(), 1), max(upper.max(), mean[kept].max(), 1), 0.001

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 from hypothesis import given
@@ -54,6 +55,12 @@ def text(element):
 def rows(page, section):
     found = page.findall(f".//*[@id='{section}']//tbody/tr")
     return [{cell.get("data-heading"): text(cell) for cell in row} for row in found]
+
+
+def points(path):
+    """From the chart's bottom left corner."""
+    moves = np.array(re.findall(r"(-?\d+),(-?\d+)", path.get("d")), dtype=int)
+    return [(x, 10_000 - y) for x, y in moves.cumsum(axis=0).tolist()]
 
 
 def number(shown):
@@ -113,7 +120,7 @@ def test_the_drawn_line_crosses_the_drawn_threshold_at_the_alarm_and_keeps_its_p
     peak = reading_of(events, "2031-03-07", settings).cohorts[0].signals["up"].value
     chart = parsed(report(view)).find(".//*[@id='cohort=all']//figure")
     line, threshold = (
-        [(int(x), 10_000 - int(y)) for x, y in re.findall(r"(\d+),(\d+)", path.get("d"))]
+        points(path)
         for path in (chart.find(f".//*[@class='line {n}']") for n in ("main fine", "threshold"))
     )
     crossing = next(x for x, y in line if y >= threshold[0][1])
