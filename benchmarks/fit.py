@@ -107,17 +107,18 @@ def random_walk(rows, deviations, deaths, population, elapsed, seed):
                     shape = deviations[k] ** -2
                     ratio = (shape + moved[t, k + 1]) / (shape + totals[t, k + 1])
                     gain -= (shape + by_cause[t, k + 1]) * math.log(ratio)
-                if taken := gain > bar:
+                if gain > bar:
                     own[c], rho[c], totals = terms, trial, moved
                 else:
                     rows[c, place] -= move
             else:
                 k = n - rows.size
                 seen, now = (by_cause[:, k + 1], totals[:, k + 1]), deviations[k]
-                taken = factor_term(abs(now + move), *seen) - factor_term(now, *seen) > bar
-                deviations[k] = abs(now + move * taken)
+                gain = factor_term(abs(now + move), *seen) - factor_term(now, *seen)
+                if gain > bar:
+                    deviations[k] = abs(now + move)
             if sweep < 0:
-                steps[n] *= math.exp(0.1 * (taken - 0.44))
+                steps[n] *= math.exp(0.1 * (math.exp(min(gain, 0.0)) - 0.44))
         if sweep >= 0:
             draws[sweep] = np.concatenate((rows.ravel(), deviations))
     return draws

@@ -1,6 +1,7 @@
 """A fit as tables for a terminal."""
 
 import math
+from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
@@ -22,7 +23,7 @@ def print_fit(fit: dict[str, Any]) -> None:
     if fit["factors"]:
         print_table(
             "Factors",
-            ["Cause", "ICD-10", "Standard deviation\n(90% interval)", "Lowest", "Highest"],
+            ["Cause", "ICD-10", "Standard deviation" + _ranged(fit), "Lowest", "Highest"],
             map(_factor, fit["factors"]),
         )
     if fit["checks"]:
@@ -57,10 +58,10 @@ def print_fit(fit: dict[str, Any]) -> None:
 
 def _print_rates(fit: dict[str, Any]) -> None:
     rows = [
-        [f"{rate['sex']} {rate['age_group']}", _with_interval(rate, "{:.5f}")]
+        [f"{rate['sex']} {rate['age_group']}", _with_interval(rate, "{:.5f}".format)]
         for rate in fit["rates"]
     ]
-    headings = ["Group", "Rate (90% interval)" if fit["draws"] else "Rate"]
+    headings = ["Group", ("Rate" if fit["central"] else "Probability") + _ranged(fit)]
     if len(fit["factors"]) > 1 or any(0.001 < w["mean"] < 0.999 for w in fit["weights"]):
         headings.append("Leading causes")
         cells = groupby(fit["weights"], lambda weight: (weight["sex"], weight["age_group"]))
@@ -70,13 +71,16 @@ def _print_rates(fit: dict[str, Any]) -> None:
     print_table(f"Fitted mortality in {fit['years'][1]}", headings, rows, numeric=False)
 
 
+def _ranged(fit: dict[str, Any]) -> str:
+    return "\n(90% interval)" if fit["draws"] else ""
+
+
 def _factor(factor: dict[str, Any]) -> list[str]:
-    deviation = {key: value and math.sqrt(value) for key, value in factor["variance"].items()}
     ranked = sorted(factor["realisations"], key=lambda each: each["value"])
     return [
         factor["cause"],
         factor["icd10"] or "",
-        _with_interval(deviation, "{:.3f}"),
+        _with_interval(factor["variance"], lambda variance: f"{math.sqrt(variance):.3f}"),
         *("{value:.3f} in {year}".format(**each) for each in (ranked[0], ranked[-1])),
     ]
 
@@ -87,8 +91,6 @@ def _check(check: dict[str, Any]) -> list[str]:
     return [_CHECKS[check["name"]], *(form.format(**check) for form in figures), verdict]
 
 
-def _with_interval(estimate: dict[str, Any], form: str) -> str:
-    mean = form.format(estimate["mean"])
-    if estimate["lower"] is None:
-        return mean
-    return f"{mean} ({form.format(estimate['lower'])}-{form.format(estimate['upper'])})"
+def _with_interval(estimate: dict[str, Any], form: Callable[[float], str]) -> str:
+    mean, interval = form(estimate["mean"]), estimate["interval"]
+    return f"{mean} ({'-'.join(map(form, interval))})" if interval else mean

@@ -115,6 +115,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "criteria": asdict(fit.criteria),
         "checks": [asdict(check) | {"passed": check.passed} for check in outcome.checks],
         "factors": _factors(outcome),
+        "central": model.parameters.central,
         "rates": [
             cell | {"year": last} | _estimate(rates[:, s, a]) for (s, a), cell in cells.items()
         ],
@@ -146,10 +147,10 @@ def _factors(outcome: Outcome) -> list[dict[str, Any]]:
     ]
 
 
-def _estimate(draws: Floats) -> dict[str, float | None]:
+def _estimate(draws: Floats) -> dict[str, Any]:
     """With the 5% and 95% quantiles, if there are draws."""
-    lower, upper = np.quantile(draws, [0.05, 0.95]).tolist() if len(draws) > 1 else (None, None)
-    return {"mean": float(draws.mean()), "lower": lower, "upper": upper}
+    interval = np.quantile(draws, [0.05, 0.95]).tolist() if len(draws) > 1 else None
+    return {"mean": float(draws.mean()), "interval": interval}
 
 
 def _inspect(study: Study, family: Family) -> None:
