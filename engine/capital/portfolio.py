@@ -38,18 +38,26 @@ class Portfolio:
         """For each kind of life and each year from now, with every q times `factor`."""
         with np.errstate(divide="ignore"):
             logs = np.log1p(-np.minimum(self.q * factor, 1.0))
-        return _yearly(logs, self.table, self.age)
+        return _yearly(logs, self.table, self.age, self.years())
+
+    def years(self) -> Ints:
+        """For each kind of life, the years after which it is taken to be dead."""
+        return np.maximum(YEARS - self.age.astype(np.int64), _SHORTEST_RUN_OFF)
 
 
 @kernel
-def _yearly(logs: Floats, table: Ints, age: Floats) -> Floats:
+def _yearly(logs: Floats, table: Ints, age: Floats, years: Ints) -> Floats:
     """The force is constant within each year of age. Ages past the last column take its rate."""
     survival, last = np.zeros((len(age), YEARS)), logs.shape[1] - 1
     for life in range(len(age)):
         whole, part = int(age[life]), age[life] % 1
-        for year in range(max(YEARS - whole, _SHORTEST_RUN_OFF)):
+        known, chance = 0.0, 1.0
+        for year in range(years[life]):
             log = (1 - part) * logs[table[life], min(whole + year, last)]
             if part:
                 log += part * logs[table[life], min(whole + year + 1, last)]
-            survival[life, year] = math.exp(log)
+            # The oldest ages share a rate, and exp is most of the work.
+            if log != known:
+                known, chance = log, math.exp(log)
+            survival[life, year] = chance
     return survival

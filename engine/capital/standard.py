@@ -17,15 +17,22 @@ class StandardCapital:
     risk_margin: float
 
 
-def run_off(book: Portfolio, shock: float) -> tuple[float, Floats]:
-    """The best estimate, and the present value of each year's shock capital.
+def run_off(book: Portfolio, shocks: list[float]) -> tuple[float, Floats]:
+    """The best estimate, and for each shock the present value of each year's capital.
 
     Both add up over parts of a book.
     """
-    survival, shocked = book.yearly_survival(), book.yearly_survival(1 - shock)
-    return _run_off(
-        survival, shocked, book.weights, book.first, book.second, book.on, book.terms, book.amount
-    )
+    survival = book.yearly_survival()
+    costs = [
+        _shock_costs(survival, book.yearly_survival(1 - shock), *_annuities(book))
+        for shock in shocks
+    ]
+    return float(_values(survival, *_annuities(book)).sum()), np.array(costs)
+
+
+def best_estimates(book: Portfolio) -> Floats:
+    """Of each entry."""
+    return _values(book.yearly_survival(), *_annuities(book))
 
 
 def standard_capital(
@@ -39,11 +46,49 @@ def standard_capital(
 
 
 def standard_formula(book: Portfolio, discount: Floats, regime: Regime) -> StandardCapital:
-    return standard_capital(*run_off(book, regime.longevity_shock), discount, regime)
+    value, (costs,) = run_off(book, [regime.longevity_shock])
+    return standard_capital(value, costs, discount, regime)
+
+
+def _annuities(book: Portfolio) -> tuple[Floats, Ints, Ints, Ints, Ints, Floats, Ints]:
+    # Nothing is paid after these years. NOBODY, who is last, sets no limit.
+    span = np.append(book.years(), YEARS)
+    years = np.minimum(
+        np.where(book.on == ON_SECOND, YEARS, span[book.first]),
+        np.where(book.on == ON_FIRST, YEARS, span[book.second]),
+    )
+    return book.weights, book.first, book.second, book.on, book.terms, book.amount, years
 
 
 @kernel
-def _run_off(
+def _staying(survival: Floats, first: int, second: int, on: int, year: int) -> float:
+    of_first = survival[first, year] if on != ON_SECOND else 1.0
+    return float(of_first * (survival[second, year] if on != ON_FIRST else 1.0))
+
+
+@kernel
+def _values(
+    survival: Floats,
+    weights: Floats,
+    first: Ints,
+    second: Ints,
+    on: Ints,
+    terms: Ints,
+    amount: Floats,
+    years: Ints,
+) -> Floats:
+    values = np.empty(len(amount))
+    for row in range(len(amount)):
+        value, in_force = weights[terms[row], 0], 1.0
+        for year in range(years[row]):
+            in_force *= _staying(survival, first[row], second[row], on[row], year)
+            value += in_force * weights[terms[row], year + 1]
+        values[row] = amount[row] * value
+    return values
+
+
+@kernel
+def _shock_costs(
     survival: Floats,
     shocked: Floats,
     weights: Floats,
@@ -52,26 +97,19 @@ def _run_off(
     on: Ints,
     terms: Ints,
     amount: Floats,
-) -> tuple[float, Floats]:
-    best_estimate = 0.0
+    years: Ints,
+) -> Floats:
     shock_costs, staying, cost = np.zeros(YEARS), np.empty(YEARS), np.empty(YEARS)
     for row in range(len(amount)):
         value = shocked_value = 0.0
-        for year in range(YEARS - 1, -1, -1):
-            p = shocked_p = 1.0
-            if on[row] != ON_SECOND:
-                p, shocked_p = survival[first[row], year], shocked[first[row], year]
-            if on[row] != ON_FIRST:
-                p, shocked_p = (
-                    p * survival[second[row], year],
-                    shocked_p * shocked[second[row], year],
-                )
+        for year in range(years[row] - 1, -1, -1):
+            p = _staying(survival, first[row], second[row], on[row], year)
+            shocked_p = _staying(shocked, first[row], second[row], on[row], year)
             value = p * (weights[terms[row], year + 1] + value)
             shocked_value = shocked_p * (weights[terms[row], year + 1] + shocked_value)
             staying[year], cost[year] = p, shocked_value - value
-        best_estimate += amount[row] * (weights[terms[row], 0] + value)
         in_force = amount[row]
-        for year in range(YEARS):
+        for year in range(years[row]):
             shock_costs[year] += in_force * cost[year]
             in_force *= staying[year]
-    return best_estimate, shock_costs
+    return shock_costs

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import cache
 
 from monitor.alarms.record import OPEN, Record
 from monitor.dates import iso
 from monitor.errors import InputError
 from monitor.identity import stable_id
-from monitor.results.explanation import explain, level_since
+from monitor.results.explanation import explanations, level_since
 from monitor.results.in_force import in_force
-from monitor.results.reading import Json, Reading
+from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.signals import cohort_id
+from monitor.settings.detectors import Detector
 
 DECISIONS = {"acknowledge": "acknowledged", "restart": "restarted", "rebase": "rebased"}
 
@@ -52,7 +52,24 @@ def decided(
 
 
 def _raises(record: Record, reading: Reading) -> Iterator[Json]:
-    book = cache(lambda: in_force(reading))
+    if not (alarms := list(_new_alarms(record, reading))):
+        return
+    explained = explanations(reading, in_force(reading), alarms)
+    for (cohort, detector), explanation in zip(alarms, explained, strict=True):
+        found, last = cohort.signals[detector.name], record.last(cohort.key, detector.name)
+        yield _message(reading, cohort.key, detector.name, last["episode"] + 1, "raised") | {
+            "date": iso(found.first_alarm),
+            "change_date": iso(found.change),
+            "rho": detector.rho,
+            "threshold": found.threshold_at_alarm,
+            "value": found.value,
+            "deaths": cohort.deaths,
+            "expected": cohort.expected,
+            **explanation,
+        }
+
+
+def _new_alarms(record: Record, reading: Reading) -> Iterator[tuple[CohortReading, Detector]]:
     # A feed that sends no heartbeats may have more to say of today.
     unfinished = reading.as_of if reading.book.reach.is_unfinished(reading.book.today) else None
     for cohort in reading.cohorts:
@@ -64,18 +81,8 @@ def _raises(record: Record, reading: Reading) -> Iterator[Json]:
             dealt_with = any(
                 r.detector == detector.name and r.day >= found.first_alarm for r in restarts
             )
-            if dealt_with or (detector.looks_down and found.first_alarm == unfinished):
-                continue
-            yield _message(reading, cohort.key, detector.name, last["episode"] + 1, "raised") | {
-                "date": iso(found.first_alarm),
-                "change_date": iso(found.change),
-                "rho": detector.rho,
-                "threshold": found.threshold_at_alarm,
-                "value": found.value,
-                "deaths": cohort.deaths,
-                "expected": cohort.expected,
-                **explain(reading, book(), cohort, detector),
-            }
+            if not (dealt_with or (detector.looks_down and found.first_alarm == unfinished)):
+                yield cohort, detector
 
 
 def _withdrawals(record: Record, reading: Reading) -> Iterator[Json]:

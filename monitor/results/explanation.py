@@ -1,18 +1,12 @@
 """An alarm in figures and in plain words: what changed, since when, how sure, what it costs."""
 
-from dataclasses import replace
-
-import polars as pl
-
 from engine.inference.gamma_poisson import Gamma
 from monitor.dates import iso
 from monitor.results.in_force import InForce
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.signals import Signal, years_between_false_alarms
-from monitor.settings import Settings
 from monitor.settings.detectors import Detector
-from monitor.valuation.inputs import Inputs, cohort_name
-from monitor.valuation.standard import valued
+from monitor.valuation.standard import rises
 
 
 def level_since(found: Signal) -> float:
@@ -24,7 +18,20 @@ def level_since(found: Signal) -> float:
     )
 
 
-def explain(reading: Reading, book: InForce, cohort: CohortReading, detector: Detector) -> Json:
+def explanations(
+    reading: Reading, book: InForce, alarms: list[tuple[CohortReading, Detector]]
+) -> list[Json]:
+    """Several at once, as one pass over the book finds the cost of them all."""
+    changes = [(cohort.key, level_since(cohort.signals[each.name])) for cohort, each in alarms]
+    costs = rises(book.inputs, reading.settings, changes)
+    return [
+        _explain(reading, book, *alarm, cost) for alarm, cost in zip(alarms, costs, strict=True)
+    ]
+
+
+def _explain(
+    reading: Reading, book: InForce, cohort: CohortReading, detector: Detector, cost: float
+) -> Json:
     found, credible = cohort.signals[detector.name], reading.settings.reporting.credible_level
     level = found.deaths_since / found.expected_since if found.expected_since else 1.0
     # Jeffreys' prior, so that only the experience since the change speaks.
@@ -34,7 +41,6 @@ def explain(reading: Reading, book: InForce, cohort: CohortReading, detector: De
         .interval(credible)
     )
     years = years_between_false_alarms(detector, found)
-    cost = _cost(book.inputs, reading.settings, cohort.key, level_since(found))
 
     who = " and ".join(f"{name} {value}" for name, value in cohort.key.items())
     unit = "released by deaths" if detector.by == "amounts" else "deaths"
@@ -62,29 +68,6 @@ def explain(reading: Reading, book: InForce, cohort: CohortReading, detector: De
         "cost": cost,
         "text": " ".join(sentences),
     }
-
-
-def _cost(inputs: Inputs, settings: Settings, key: dict[str, str], level: float) -> float:
-    """The rise in the best estimate if the cohort's mortality is `level` times the basis."""
-    seen = inputs.experience
-    touched = [n for n, group in enumerate(inputs.groups) if not key or key in group.keys]
-    points = inputs.points.filter(
-        pl.col("group").is_in(touched) | pl.col("second_group").is_in(touched)
-    )
-    by_cohort = {
-        name: each._replace(z=level if not key or name == cohort_name(key) else 1.0)
-        for name, each in seen.by_cohort.items()
-    }
-    seen = replace(
-        seen, by_cohort=by_cohort, otherwise=seen.otherwise._replace(z=1.0 if key else level)
-    )
-    before, after = (
-        valued(
-            replace(inputs, points=points, experience=seen), settings, adjusted=adjusted
-        ).best_estimate
-        for adjusted in (False, True)
-    )
-    return after - before
 
 
 def _roughly(years: float) -> str:

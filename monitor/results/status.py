@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from monitor.dates import iso
-from monitor.results.explanation import explain
+from monitor.results.explanation import explanations
 from monitor.results.forecast import expected_next_year, forecast
 from monitor.results.in_force import InForce, in_force
 from monitor.results.notices import notices, stale_feeds
 from monitor.results.quality import survey
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.scenarios import scenarios
+from monitor.results.signals import CohortId, cohort_id
 from monitor.settings.detectors import Detector
 from monitor.valuation.inputs import Inputs
 from monitor.valuation.result import capital
@@ -33,6 +34,7 @@ def status(reading: Reading, *, simulate: bool = True) -> Json:
     internal = reading.settings.capital.internal if simulate else None
     quality = survey(reading)
     stale = dict(stale_feeds(reading))
+    explained = _explained(reading, book)
     return {
         "as_of": iso(reading.as_of),
         "frontier": iso(reading.book.reach.frontier),
@@ -48,7 +50,7 @@ def status(reading: Reading, *, simulate: bool = True) -> Json:
         ],
         "reporting": _reporting(reading),
         "cohorts": [
-            _cohort(reading, book, cohort, expected)
+            _cohort(reading, cohort, expected, explained)
             for cohort, expected in zip(
                 reading.cohorts, expected_next_year(reading, book), strict=True
             )
@@ -58,6 +60,17 @@ def status(reading: Reading, *, simulate: bool = True) -> Json:
         if reading.as_of is None
         else capital(book.inputs, reading.settings, internal),
     }
+
+
+def _explained(reading: Reading, book: InForce) -> dict[tuple[CohortId, str], Json]:
+    alarms = [
+        (cohort, detector)
+        for cohort in reading.cohorts
+        for detector in reading.settings.detectors
+        if cohort.signals[detector.name].first_alarm is not None
+    ]
+    about = [(cohort_id(cohort.key), detector.name) for cohort, detector in alarms]
+    return dict(zip(about, explanations(reading, book, alarms), strict=True))
 
 
 def _reporting(reading: Reading) -> Json:
@@ -89,7 +102,12 @@ def _reporting(reading: Reading) -> Json:
     }
 
 
-def _cohort(reading: Reading, book: InForce, cohort: CohortReading, next_expected: float) -> Json:
+def _cohort(
+    reading: Reading,
+    cohort: CohortReading,
+    next_expected: float,
+    explained: dict[tuple[CohortId, str], Json],
+) -> Json:
     level = reading.settings.reporting.credible_level
     posterior, series = cohort.posterior, cohort.series
     dispersed = series.dispersion[series.size > 0][-1:]
@@ -118,12 +136,13 @@ def _cohort(reading: Reading, book: InForce, cohort: CohortReading, next_expecte
         },
         "forecast": forecast(reading, cohort, next_expected),
         "detectors": {
-            d.name: _detector(reading, book, cohort, d) for d in reading.settings.detectors
+            d.name: _detector(cohort, d, explained.get((cohort_id(cohort.key), d.name)))
+            for d in reading.settings.detectors
         },
     }
 
 
-def _detector(reading: Reading, book: InForce, cohort: CohortReading, detector: Detector) -> Json:
+def _detector(cohort: CohortReading, detector: Detector, alarm: Json | None) -> Json:
     found = cohort.signals[detector.name]
     return {
         "rho": detector.rho,
@@ -133,7 +152,7 @@ def _detector(reading: Reading, book: InForce, cohort: CohortReading, detector: 
         "change_date": iso(found.change),
         "restarted": iso(found.restarted),
         "reference_level": found.reference_level,
-        "alarm": None if found.first_alarm is None else explain(reading, book, cohort, detector),
+        "alarm": alarm,
     }
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from numpy.typing import NDArray
 
 from engine.arrays import Floats, Ints, kernel
 from engine.capital.payments import FOR_LIFE, payment_weights
-from engine.capital.portfolio import NOBODY, ON_FIRST, ON_SECOND, Portfolio
+from engine.capital.portfolio import NOBODY, Portfolio
 from engine.tables.life_table import AGES
 from monitor.book.birthdays import age_on, birthday, exact_age_on
 from monitor.book.rates import Rates, Rows, Tables, force_from, row_at
 from monitor.settings.basis import Basis
 from monitor.settings.capital import Capital
-from monitor.valuation.inputs import LIVES, NO_GROUP, Inputs, cohort_name
+from monitor.valuation.inputs import LIVES, NO_GROUP, TERMS, Adjustment, Inputs, cohort_name
+from monitor.valuation.pieces import Piece
 
 _ROWS_AT_ONCE = 50_000
 
@@ -36,19 +38,38 @@ class Builder:
         )
         return float(points["amount"].to_numpy() @ weights.sum(axis=1)[terms])
 
-    def pieces(self, *, adjusted: bool) -> Iterator[Portfolio]:
+    def pieces(self) -> Iterator[Piece]:
         """For figures that add up, in pieces that bound the memory used."""
-        for points in self.inputs.points.filter(pl.col("group") != NO_GROUP).iter_slices(
-            _ROWS_AT_ONCE
-        ):
-            yield self._portfolio(points, adjusted=adjusted)
+        return map(self._piece, self._of_lives().iter_slices(_ROWS_AT_ONCE))
 
     def whole(self) -> tuple[Portfolio, pl.DataFrame]:
-        points = self.inputs.points.filter(pl.col("group") != NO_GROUP)
-        return self._portfolio(points, adjusted=False), points
+        points = self._of_lives()
+        return self._piece(points).at(), points
 
-    def _portfolio(self, points: pl.DataFrame, *, adjusted: bool) -> Portfolio:
+    @cached_property
+    def keys(self) -> list[dict[str, str]]:
+        """The cohort of each row."""
+        return [key for group in self.inputs.groups for key in group.keys]
+
+    @cached_property
+    def adjustments(self) -> Floats:
+        """The level, Z and unreported years, each by row."""
+        seen = self.inputs.experience
+        found = [seen.by_cohort.get(cohort_name(key), seen.otherwise) for key in self.keys]
+        return np.array(found).reshape(-1, len(Adjustment._fields)).T
+
+    @cached_property
+    def _rates(self) -> tuple[Rates, Rows]:
         inputs, rates = self.inputs, Rates(self.basis)
+        chosen = np.array([rates.for_cohort(g.sex, key) for g in inputs.groups for key in g.keys])
+        multiplier = chosen[:, 1] * self.adjustments[0]
+        return rates, Rows(chosen[:, 0].astype(np.int64), multiplier, np.array(inputs.band_of_age))
+
+    def _of_lives(self) -> pl.DataFrame:
+        return self.inputs.points.filter(pl.col("group") != NO_GROUP)
+
+    def _piece(self, points: pl.DataFrame) -> Piece:
+        inputs, (rates, rows) = self.inputs, self._rates
         lives = points.select(LIVES).to_numpy(order="c").reshape(-1, 3)
         kinds, kind_of = _distinct(lives[lives[:, 0] != NO_GROUP])
         pairs = np.full(len(lives), NOBODY)
@@ -58,54 +79,25 @@ class Builder:
             paths[:, 1:] = inputs.day  # one life born today passes through every rate of its group
         paths, table = _distinct(paths)
 
-        cohorts = [(group.sex, key) for group in inputs.groups for key in group.keys]
-        chosen = np.array([rates.for_cohort(sex, key) for sex, key in cohorts])
-        seen = inputs.experience
-        level, z, unreported = np.array(
-            [seen.by_cohort.get(cohort_name(key), seen.otherwise) for _, key in cohorts]
-        ).T
-        rows = Rows(
-            chosen[:, 0].astype(np.int64), chosen[:, 1] * level, np.array(inputs.band_of_age)
+        weights, terms = self._terms(points)
+        book = Portfolio(
+            q=_rates_by_age(paths, inputs.day, rates.tables, rows),
+            table=table,
+            age=_exact_ages(kinds[:, 1].copy(), inputs.day),
+            weights=weights,
+            first=pairs[::2].copy(),
+            second=pairs[1::2].copy(),
+            on=points["on"].to_numpy(writable=True),
+            terms=terms,
+            **{name: points[name].to_numpy() for name in ("unit", "amount", "count", "squares")},
         )
         row_of = paths[:, [0]] * (rows.band_of_age[-1] + 1) + rows.band_of_age
-        q = np.minimum(
-            _rates_by_age(paths, inputs.day, rates.tables, rows) * (z[row_of] if adjusted else 1), 1
-        )
-
-        age = _exact_ages(kinds[:, 1].copy(), inputs.day)
-        now = table, np.minimum(age.astype(np.int64), AGES - 1)
-        # Some of those thought to be alive have died, and are not reported yet.
-        alive = np.append((1 - q[now]) ** unreported[row_of[now]], 1.0)
-        first, second, on = (
-            pairs[::2].copy(),
-            pairs[1::2].copy(),
-            points["on"].to_numpy(writable=True),
-        )
-        scale = np.where(on == ON_SECOND, 1, alive[first]) * np.where(
-            on == ON_FIRST, 1, alive[second]
-        )
-        weights, terms = self._terms(points)
-        unit, count, amount, squares = (
-            points[n].to_numpy() for n in ("unit", "count", "amount", "squares")
-        )
-        return Portfolio(
-            q,
-            table,
-            age,
-            weights,
-            unit,
-            first,
-            second,
-            on,
-            terms,
-            amount * scale,
-            count,
-            squares * scale**2,
-        )
+        return Piece(book, row_of, self.adjustments[2])
 
     def _terms(self, points: pl.DataFrame) -> tuple[Floats, Ints]:
         day = self.inputs.day
-        terms = points.select(
+        written, written_of = _distinct(points.select(TERMS).to_numpy(order="c"))
+        terms = pl.DataFrame(written, TERMS, orient="row").select(
             start=pl.when(pl.col("pay_from") > day)
             .then(_months(pl.col("pay_from") - 1, day) + 1)
             .otherwise(0),
@@ -116,7 +108,8 @@ class Builder:
         kinds, kind_of = _distinct(terms.cast(pl.Float64).to_numpy(order="c"))
         frequency, timing = self.capital.payments.split("_")
         per_year = 12 if frequency == "monthly" else 1
-        return payment_weights(kinds, per_year, timing == "advance", self.capital.discount), kind_of
+        weights = payment_weights(kinds, per_year, timing == "advance", self.capital.discount)
+        return weights, kind_of[written_of]
 
     def as_it_stands(self, basis: Basis) -> "Builder":
         """On another basis, with no fitted levels."""

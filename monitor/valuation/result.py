@@ -12,7 +12,7 @@ from monitor.settings import Settings
 from monitor.settings.capital import Internal
 from monitor.valuation.inputs import Inputs, Json
 from monitor.valuation.internal import internal
-from monitor.valuation.standard import standard, valued
+from monitor.valuation.standard import standard, valuations
 
 
 def capital(inputs: Inputs, settings: Settings, simulated: Internal | None) -> Json:
@@ -54,5 +54,6 @@ def _figures(result: Json) -> dict[str, float]:
 
 
 def _revalued(inputs: Inputs, settings: Settings) -> dict[str, float]:
-    adjusted = valued(inputs, settings, adjusted=True).best_estimate
-    return vars(valued(inputs, settings, adjusted=False)) | {"experience_adjusted": adjusted}
+    asked = [(adjusted, settings.capital.rules) for adjusted in (False, True)]
+    on_basis, adjusted = valuations(inputs, settings, asked)
+    return vars(on_basis) | {"experience_adjusted": adjusted.best_estimate}
