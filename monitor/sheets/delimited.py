@@ -19,27 +19,66 @@ _SAMPLE_LINES = 300
 def split_text(text: str, name: str, separator: str | None = None) -> Sheet:
     if "\0" in text[:10_000]:
         raise InputError(f"{name} is not text, an Excel workbook or a Parquet file")
-    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
-    lines = text.split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
-        separator, lines[0] = separator or declared[1], ""
+    if "\r" in text:
+        text = text.replace("\r\n", "\n") if "\r\r" not in text else text
+        text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if declared := re.match(r'"?sep=(.)"?$', text, re.IGNORECASE | re.MULTILINE):
+        separator, text = separator or declared[1], text[declared.end() :]
+    # With an empty line in front, polars cannot take the first bytes for a compressed file's.
+    lines = pl.read_lines(b"\n" + text.encode()).to_series()[1:]
     sample = [line for line in lines[:_SAMPLE_LINES] if line.strip()]
     if sample and len(sample[0]) > limits.LONGEST_RECORD:
         raise InputError(f"{name}: its first line {limits.TOO_LONG}")
     separator = separator or _likeliest_separator(sample)
-    if '"' in text and separator != _SPACES:
-        columns = zip(*_quoted_rows(lines, separator), strict=True)
-        rows = pl.DataFrame(dict(zip(SCHEMA, columns, strict=True)), schema=SCHEMA)
-    else:
-        line = pl.first()
-        cells = line.str.extract_all(r"\S+") if separator == _SPACES else line.str.split(separator)
-        rows = (
-            pl.Series(lines)
-            .to_frame()
-            .select(
-                line=pl.int_range(1, pl.len() + 1), cells=cells, problem=pl.lit(None, pl.String)
-            )
+    all_short = not (lines.str.len_bytes() > limits.LONGEST_RECORD).any()
+    is_quoted = '"' in text and separator != _SPACES
+    by_line = not is_quoted or (all_short and lines.str.contains(_whole_row(separator)).all())
+    if by_line:
+        rows = _cells(lines, separator, is_quoted).to_frame("cells")
+        rows = rows.select(
+            line=pl.int_range(1, pl.len() + 1), cells="cells", problem=pl.lit(None, pl.String)
         )
+    else:
+        columns = zip(*_quoted_rows(lines.to_list(), separator), strict=True)
+        rows = pl.DataFrame(dict(zip(SCHEMA, columns, strict=True)), schema=SCHEMA)
+    if not (by_line and all_short) or "\ufffd" in text:
+        rows = _with_problems(rows)
+    return Sheet(
+        name,
+        without_blanks(rows),
+        point_is_decimal=separator in (",", _SPACES),
+        ends_abruptly=bool(text[text.rfind("\n") + 1 :].strip()),
+    )
+
+
+def _whole_row(separator: str, *, simple: bool = False) -> str:
+    """A line that is a row by itself. In a simple one, the quotes hide no separator or quote."""
+    mark = rf"\x{{{ord(separator):x}}}"
+    quoted = f'"[^"{mark}]*"' if simple else '"(?:[^"]|"")*"'
+    one = f'(?:{quoted}|[^" {mark}][^"{mark}]*)?' if simple else f'(?: *{quoted}|[^"{mark}]*)'
+    return f"^{one}(?:{mark}{one})*$"
+
+
+def _cells(lines: pl.Series, separator: str, is_quoted: bool) -> pl.Series:
+    if separator == _SPACES:
+        return lines.str.extract_all(r"\S+")
+    if not is_quoted:
+        return lines.str.split(separator)
+    simple = lines.str.contains(_whole_row(separator, simple=True))
+    cells = lines.str.replace_all('"', "", literal=True).str.split(separator)
+    if simple.all():
+        return cells
+    others = csv.reader(lines.filter(~simple), delimiter=separator, skipinitialspace=True)
+    both = pl.concat([cells, pl.Series(list(others), dtype=cells.dtype)])
+    return both.gather(pl.int_range(len(cells), eager=True).zip_with(simple, _after(~simple)))
+
+
+def _after(chosen: pl.Series) -> pl.Series:
+    """Where each chosen row is, once they are all put after the end."""
+    return chosen.cum_sum().cast(pl.Int64) + len(chosen) - 1
+
+
+def _with_problems(rows: pl.DataFrame) -> pl.DataFrame:
     whole = pl.col("cells").list.join(",")
     problem = pl.coalesce(
         "problem",
@@ -48,12 +87,7 @@ def split_text(text: str, name: str, separator: str | None = None) -> Sheet:
             pl.lit("has bytes that are not text in the file's encoding")
         ),
     )
-    return Sheet(
-        name,
-        without_blanks(rows.with_columns(problem=problem)),
-        point_is_decimal=separator in (",", _SPACES),
-        ends_abruptly=bool(lines[-1].strip()),
-    )
+    return rows.with_columns(problem=problem)
 
 
 def _likeliest_separator(sample: list[str]) -> str:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import polars as pl
 
 _DRESSING = r"[\s'\u{2019}\p{Sc}]|^[A-Z]{3}|[A-Z]{3}$"
+_WHOLE = r"^[0-9]+$"
+# A point before three digits could be for thousands.
+_PLAIN = r"^[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?$"
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,21 @@ def read_numbers(
     texts: pl.Series, decimal: str | None = None, *, prefer_point: bool = False
 ) -> Numbers:
     """With no `decimal`, the numbers that can be read only one way decide for the rest."""
+    undecided = pl.repeat(False, len(texts), eager=True)
+    if not texts.count():
+        return Numbers(texts.cast(pl.Float64), undecided)
+    slow = ~texts.str.contains(_WHOLE if decimal == "," else _PLAIN).fill_null(True)
+    # One plain number with a point speaks for them all.
+    with_point = ~slow & texts.str.contains(".", literal=True)
+    places = slow.scatter(with_point.arg_true()[:1], True).arg_true()
+    read = _read_any(texts.gather(places), decimal, prefer_point)
+    return Numbers(
+        texts.cast(pl.Float64, strict=False).scatter(places, read.values),
+        undecided.scatter(places, read.undecided),
+    )
+
+
+def _read_any(texts: pl.Series, decimal: str | None, prefer_point: bool) -> Numbers:
     bare = (
         texts.str.normalize("NFKC")
         .str.replace_all(_DRESSING, "")

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from monitor.sheets.columns import among
+
 SCHEMA = pl.Schema({"line": pl.Int64(), "cells": pl.List(pl.String), "problem": pl.String()})
 # How far down a header is looked for.
 HEAD_ROWS = 100
@@ -19,7 +21,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Sheet:
     name: str  # of the file, and of the tab if there are several
-    rows: pl.DataFrame  # none is blank
+    rows: pl.DataFrame  # in the order of their lines; none is blank
     tab: str = ""
     # Whether 1.234 has a decimal point unless the other numbers say otherwise.
     point_is_decimal: bool = True
@@ -33,7 +35,7 @@ class Sheet:
         ]
 
     def below(self, line: int) -> "Sheet":
-        return replace(self, rows=self.rows.filter(pl.col("line") > line))
+        return replace(self, rows=self.rows[int((self.rows["line"] <= line).sum()) :])
 
     def title_above(self, line: int) -> str:
         return " ".join(c for row in self.head() if row.line < line for c in row.cells if c)
@@ -48,5 +50,5 @@ def cell(index: int) -> pl.Expr:
 
 
 def without_blanks(rows: pl.DataFrame) -> pl.DataFrame:
-    has_text = pl.col("cells").list.join("").str.contains(r"\S")
-    return rows.filter(has_text | pl.col("problem").is_not_null())
+    no_text = ~pl.col("cells").list.join("").str.contains(r"\S")
+    return rows.filter(~among(rows, cell(0) == "", no_text & pl.col("problem").is_null()))

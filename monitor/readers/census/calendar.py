@@ -5,6 +5,7 @@ import polars as pl
 from monitor.dates import DAYS_A_YEAR, to_date
 from monitor.errors import Undecided
 from monitor.settings.inputs import Inputs
+from monitor.sheets.columns import coded
 from monitor.sheets.days import DateReader, without_time
 
 TERM_DATES = ["payment_start_date", "guarantee_end_date"]
@@ -12,6 +13,7 @@ DATES = ["start_date", "end_date", "date_of_death", "birth_date", *TERM_DATES]
 # What databases and spreadsheets put for "has not happened".
 _NEVER = r"^(0+|0+[-/.]0+[-/.]0+|0001-01-01|1753-01-01|99999999|9999-99-99)$"
 _NEVER_YMD = [18991230, 18991231, 19000101]
+_ISO = r"^(1[89]|2[0-9])[0-9]{2}-[0-9]{2}-[0-9]{2}$"
 _OLDEST = 112
 
 
@@ -22,31 +24,54 @@ def read_dates(
 
     Only a whole file can settle the order of its dates; a row from a stream must be clear alone.
     """
-    text = text.with_columns(without_time(pl.col(DATES)))
-    text = text.with_columns(
-        pl.when(~pl.col(name).str.contains(_NEVER)).then(name) for name in DATES
-    )
-    distinct = pl.concat(text[name].unique() for name in DATES).drop_nulls().unique().sort()
-    order = inputs.files.date_order
+    columns = {name: coded(text[name]) for name in DATES if text[name].count()}
+    written = pl.concat([pl.Series(dtype=pl.String), *(each for each, _ in columns.values())])
+    bare = without_time(pl.first())
+    spellings = written.to_frame().select(text=pl.when(~bare.str.contains(_NEVER)).then(bare))
+    spellings = spellings.with_columns(ymd=_iso(pl.col("text")))
+    others = spellings.filter(pl.col("ymd").is_null())["text"].drop_nulls().unique().sort()
+    order, reader = inputs.files.date_order, None
     if whole_file:
-        reader = DateReader(distinct, order)
-        _check_decided(reader, text)
+        reader = DateReader(others, order)
         spelt = reader.dates
         notes += [f"dates are in the order {reader.order}"] * bool(reader.order and not order)
         notes += ["dates that are plain numbers are Excel serials"] * reader.has_serials
     else:
-        spelt = {t: day for each in distinct for t, day in DateReader([each], order).dates.items()}
+        spelt = {t: day for each in others for t, day in DateReader([each], order).dates.items()}
     packed = {each: day.year * 10_000 + day.month * 100 + day.day for each, day in spelt.items()}
-    text = text.with_columns(
-        pl.col(DATES)
-        .replace_strict(packed, default=None, return_dtype=pl.Int64)
-        .name.suffix("_ymd")
+    ymd = pl.col("ymd")
+    spellings = spellings.with_columns(
+        ymd.fill_null(pl.col("text").replace_strict(packed, default=None, return_dtype=pl.Int64))
+    ).with_columns(day=_day(ymd))
+    never = (ymd.is_in(_NEVER_YMD) | (ymd >= 29990000)).fill_null(False)
+    optional = spellings.select(pl.when(~never).then(pl.all()))
+
+    # With no century to work out, each spelling has its day already.
+    short = bool((spellings["ymd"] < 1_000_000).any())
+    number, kind = ("ymd", pl.Int64) if short else ("day", pl.Int32)
+    text = text.with_columns(pl.lit(None, kind).alias(f"{name}_{number}") for name in DATES)
+    first = 0
+    for name, (distinct, places) in columns.items():
+        own = spellings if name in ("start_date", "birth_date") else optional
+        own, first = own[first : first + len(distinct)], first + len(distinct)
+        text = text.with_columns(own[number].gather(places).alias(f"{name}_{number}"))
+        if own["text"].ne_missing(distinct).any():
+            text = text.with_columns(own["text"].gather(places).alias(name))
+    if reader:
+        _check_decided(reader, text)
+    return (
+        _with_centuries(text, inputs.census.born_from, extract_day, whole_file) if short else text
     )
-    for name in ("end_date", "date_of_death", *TERM_DATES):
-        ymd = pl.col(f"{name}_ymd")
-        never = (ymd.is_in(_NEVER_YMD) | (ymd >= 29990000)).fill_null(False)
-        text = text.with_columns(pl.when(~never).then(pl.col(name, f"{name}_ymd")))
-    return _with_centuries(text, inputs.census.born_from, extract_day, whole_file)
+
+
+def _iso(text: pl.Expr) -> pl.Expr:
+    """The commonest spelling is read on whole columns. It says nothing of the others' order."""
+    ymd = text.str.replace_all("-", "", literal=True).cast(pl.Int64, strict=False)
+    return pl.when(text.str.contains(_ISO) & _day(ymd).is_not_null()).then(ymd)
+
+
+def _day(ymd: pl.Expr) -> pl.Expr:
+    return ymd.cast(pl.String).str.to_date("%Y%m%d", strict=False).cast(pl.Int32)
 
 
 def _check_decided(reader: DateReader, text: pl.DataFrame) -> None:
@@ -90,14 +115,7 @@ def _with_centuries(
                 [str((year - 100) // 10 * 10), str(year // 10 * 10 - 90)],
             )
         text = text.with_columns(pl.when(~torn.fill_null(False)).then(born))
-    return text.with_columns(
-        pl.col(f"{name}_ymd")
-        .cast(pl.String)
-        .str.to_date("%Y%m%d", strict=False)
-        .cast(pl.Int32)
-        .alias(f"{name}_day")
-        for name in DATES
-    )
+    return text.with_columns(_day(pl.col(f"{name}_ymd")).alias(f"{name}_day") for name in DATES)
 
 
 def _up_to(column: str, last_year: pl.Expr) -> pl.Expr:

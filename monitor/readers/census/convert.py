@@ -8,12 +8,12 @@ from monitor.errors import Undecided
 from monitor.events import HIGHEST_ESCALATION, ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID
 from monitor.readers.census import codes
 from monitor.readers.census.calendar import DATES, TERM_DATES, birth_from_age, read_dates
+from monitor.readers.census.column import Column
 from monitor.readers.census.layout import Layout
 from monitor.readers.headings import quoted
-from monitor.readers.rows import attribute_texts, content_ids, first_broken
+from monitor.readers.rows import attribute_texts, content_ids, with_problems
 from monitor.settings.inputs import CensusColumns, Inputs
 from monitor.sheets.numbers import read_numbers
-from monitor.sheets.sheet import cell
 from monitor.sheets.words import NULL_WORDS
 
 _FIELDS = list(CensusColumns.model_fields)
@@ -59,7 +59,7 @@ class Conversion:
             self._text(rows), inputs, int(extract_day), self.notes, whole_file=whole_file
         )
         table = self._with_exits(self._with_codes(self._with_numbers(table)))
-        self.table = table.with_columns(problem=pl.coalesce("problem", first_broken(self._rules())))
+        self.table = with_problems(table, self._rules())
 
     def facts(self, source: str | None, stamp: pl.Expr | None = None) -> pl.DataFrame:
         """`stamp` goes before each row's hash in its event_id, to order rows of the same time."""
@@ -99,33 +99,26 @@ class Conversion:
         return pl.concat([policies, deaths])
 
     def _text(self, rows: pl.DataFrame) -> pl.DataFrame:
-        def text(index: int, nulls: list[str]) -> pl.Expr:
-            # Spreadsheets keep an id as text with ="007" or '007.
-            bare = cell(index).str.replace(r"""^="(.*)"$|^'(.*)$""", "$1$2")
-            return pl.when(~bare.str.to_lowercase().is_in(nulls)).then(bare)
-
-        columns = self._layout.columns
+        layout = self._layout
+        columns = {field: Column(rows, index) for field, index in layout.columns.items()}
         table = rows.with_columns(
-            (text(columns[f], self._nulls) if f in columns else pl.lit(None, pl.String)).alias(f)
+            (columns[f].text(self._nulls) if f in columns else pl.lit(None, pl.String)).alias(f)
             for f in _FIELDS
         )
         # NA can be a region, so in attributes it is blank only if the fields use it as blank too.
-        cells = pl.concat(
-            rows.select(cell(n).unique().alias("")) for n in columns.values()
-        ).to_series()
-        used = cells.str.to_lowercase().filter(cells.str.to_lowercase().is_in(self._nulls))
+        used = [word for column in columns.values() for word in column.uses(self._nulls)]
         blank = [
             *_NEVER_A_VALUE,
             *(used if self._whole_file else []),
             *self._nulls[len(NULL_WORDS) :],
         ]
-        attributes = {name: text(n, blank) for name, n in self._layout.attributes.items()}
-        life = [pl.col("life_id"), pl.col("policy_id")]
-        if self._layout.life_key:
-            parts = (text(n, self._nulls).str.to_uppercase() for n in self._layout.life_key)
+        attributes = {name: Column(rows, n).text(blank) for name, n in layout.attributes.items()}
+        life = [pl.col(name) for name in ("life_id", "policy_id") if table[name].count()]
+        if layout.life_key:
+            parts = (Column(rows, n).text(self._nulls).str.to_uppercase() for n in layout.life_key)
             life.insert(0, pl.concat_str(parts, separator="|").str.replace_all(r"\s", ""))
         return table.with_columns(
-            attributes=attribute_texts(rows, attributes), life_id=pl.coalesce(life)
+            attributes=attribute_texts(rows, attributes), life_id=pl.coalesce(life or "life_id")
         )
 
     def _with_numbers(self, table: pl.DataFrame) -> pl.DataFrame:

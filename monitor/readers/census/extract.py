@@ -6,7 +6,7 @@ import polars as pl
 
 from monitor.dates import MICROSECONDS_A_DAY
 from monitor.errors import Undecided
-from monitor.facts import SLOT
+from monitor.facts import SLOT, may_repeat
 from monitor.readers.batch import Batch
 from monitor.readers.census.codes import statuses
 from monitor.readers.census.convert import Conversion
@@ -97,9 +97,7 @@ def _check_statuses(table: pl.DataFrame) -> None:
 
 
 def _with_repeats(facts: pl.DataFrame) -> pl.DataFrame:
-    repeated = facts.select(
-        pl.struct(SLOT).hash().is_duplicated() & pl.col("policy_id").is_not_null()
-    ).to_series()
+    repeated = may_repeat(facts[SLOT].hash_rows()) & facts["policy_id"].is_not_null()
     if not repeated.any():
         return facts
     versions = pl.col("event_id").n_unique().over(SLOT)

@@ -13,7 +13,7 @@ from monitor.readers.batch import Batch
 from monitor.readers.census.codes import sexes
 from monitor.readers.grouped import labels
 from monitor.readers.grouped.layouts import Long
-from monitor.readers.rows import content_ids, first_broken, rejects_of
+from monitor.readers.rows import content_ids, rejects_of, with_problems
 from monitor.settings.inputs import Inputs
 from monitor.sheets.numbers import read_numbers
 from monitor.sheets.sheet import Sheet
@@ -57,7 +57,7 @@ def read_cells(sheet: Sheet, long: Long, inputs: Inputs, day: int) -> Grouped:
         pl.any_horizontal(pl.col("deaths_text", "exposure_text").is_not_null())
         | pl.col("problem").is_not_null()
     )
-    cells = cells.with_columns(problem=pl.coalesce("problem", first_broken(_rules())))
+    cells = with_problems(cells, _rules())
     good = cells.filter(pl.col("problem").is_null())
     good = good.with_columns(event_id=content_ids(good, [*_PLACE, *_HALVES]))
     bad = cells.filter(pl.col("problem").is_not_null()).unique("line", keep="first").sort("line")
