@@ -19,6 +19,7 @@ from monitor.sheets.source import name_of, read_bytes
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 20
+_TOTAL = r"(?i)(^|\|)\s*(grand |sub-? ?)?(totals?|sum|summe|gesamt):?\s*(\||$)"
 _SCALED = re.compile(r"%|‰|000|per ?(cent|mille)|thousand|million|[(\[].?[km][)\]]", re.IGNORECASE)
 
 
@@ -58,6 +59,7 @@ class PolicyRows:
         problems, cells = self.sheet.rows["problem"], self.sheet.rows["cells"]
         for problem in problems.drop_nulls().unique(maintain_order=True):
             self.set_aside(problems.eq_missing(problem).to_numpy(), problem)
+        self.set_aside(cells.list.join("|").str.contains(_TOTAL).to_numpy(), "is a total")
         widths = cells.list.len().to_numpy()
         self.set_aside(widths <= max(self.columns.values()), "has fewer cells than the header")
         if (widths > len(titles)).any():

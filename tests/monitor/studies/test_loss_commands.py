@@ -105,6 +105,11 @@ def test_unusable_input_is_explained(run, content, options, cause):
         run("loss", content, *options)
 
 
+def test_a_row_of_totals_is_no_policy(run):
+    result = run("loss", "name,q,amount\nTotal SA,0.1,10\nB,0.2,20\nTotal,0.3,30\n")
+    assert (result["mean"], result["rows"]["rejected"]) == (pytest.approx(5), 1)
+
+
 def test_the_output_never_replaces_the_input(run, tmp_path):
     with pytest.raises(InputError, match="overwrite"):
         run("loss", BOOK, *CANCER, "--output", tmp_path / "book")
