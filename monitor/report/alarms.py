@@ -17,7 +17,7 @@ def alarm_list(view: View) -> Content:
     rows = (
         [link(alarm.key), alarm.detector, *_figures(alarm)[: 3 + priced]]
         + [_state(alarm)] * view.live
-        for alarm in view.alarms
+        for alarm in sorted(view.alarms, key=lambda alarm: alarm.acknowledged)
     )
     remark = "The level is mortality since the change, as a share of the basis."
     cost = " The cost is the rise in the best estimate. Alarms overlap, so do not add their costs."
@@ -33,12 +33,11 @@ def explained(view: View, alarm: Alarm) -> Markup:
         if alarm.found
         else f"Open on record, though the present figures do not show it. {message['text']}"
     )
-    seen = message.get("state") == "acknowledged"
     return tag(
         "div.explained",
         tag("p", tag("b", f"{alarm.detector}: "), text),
-        tag("p.decision", f"Acknowledged {_who_and_why(message)}") if seen else None,
-        _state(alarm) if view.live and not seen else None,
+        tag("p.decision", f"Acknowledged {_who_and_why(message)}") if alarm.acknowledged else None,
+        _state(alarm) if view.live and not alarm.acknowledged else None,
     )
 
 
@@ -81,7 +80,7 @@ def _figures(alarm: Alarm) -> list[str]:
 def _state(alarm: Alarm) -> Markup:
     if alarm.message is None:
         return tag("span.badge", "Not raised yet", title="Alarms are raised on a settled book")
-    if alarm.message["state"] == "acknowledged":
+    if alarm.acknowledged:
         return tag("span.badge", "Acknowledged", title=_who_and_why(alarm.message))
     return tag(
         "button",

@@ -127,9 +127,7 @@ class CohortCharts:
         return self._figure(
             chart,
             ["Posterior", tag("span", " mortality as a share of expected")],
-            "{}, from {} to {}".format(
-                *map(words.ratio, [posterior["mean"], *posterior["interval"]])
-            )
+            "{} ({} to {})".format(*map(words.ratio, [posterior["mean"], *posterior["interval"]]))
             + shared,
             [("line.main", "Mean"), ("area.band", f"{words.level(credible)} interval")],
             [

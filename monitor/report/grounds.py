@@ -56,7 +56,7 @@ def quality(view: View) -> Markup:
         "Data quality",
         tag(
             "p.muted",
-            f"{len(found) or 'None'} of the {len(checks)} checks found anything. ",
+            f"Of the {len(checks)} checks, {len(found) or 'none'} had findings. ",
             f"On record: {held}." if held else None,
         ),
         tag(

@@ -48,6 +48,10 @@ class Alarm:
     # The service's latest message about it, if it is open.
     message: Json | None
 
+    @property
+    def acknowledged(self) -> bool:
+        return self.message is not None and self.message["state"] == "acknowledged"
+
 
 @dataclass(frozen=True)
 class View:

@@ -13,7 +13,7 @@ _BANDS = {"age_band": "age", "birth_cohort": "born", "amount_band": "amount"}
 
 def cohort_title(key: dict[str, str]) -> str:
     parts = (
-        _SEXES.get(value, value) if name == "sex" else f"{_BANDS.get(name, name)} {value}"
+        _SEXES.get(value, value) if name == "sex" else f"{_BANDS.get(name, f'{name}:')} {value}"
         for name, value in key.items()
     )
     return DOT.join(parts) or "Whole book"

@@ -75,7 +75,9 @@ async def _read(service: Service) -> View:
         again = await asyncio.to_thread(status, reading, simulate=False)
         if "internal" in (served["capital"] or {}) and again["as_of"] == served["as_of"]:
             again["capital"] = served["capital"]  # too slow to simulate twice
-        served = again | {name: served[name] for name in ("catching_up", "notices")}
+        held = [notice for notice in served["notices"] if notice["code"] == "held_file"]
+        behind = served["catching_up"] or await service.is_catching_up()
+        served = again | {"catching_up": behind, "notices": held + again["notices"]}
     return View(reading, served, restarts, [])
 
 

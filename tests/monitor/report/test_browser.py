@@ -79,7 +79,7 @@ def test_from_an_empty_book_to_an_acknowledged_alarm(browser, services):
     browser.one("#filter").send_keys("sma")
     assert len([row for row in browser.all("#ranking a") if row.is_displayed()]) == 1
     browser.click("#ranking a")
-    browser.one(".cohort h3", "scheme small")
+    browser.one(".cohort h3", "scheme: small")
     assert browser.one("#filter").get_attribute("value") == "sma"
     browser.click("#alarms a", MARKUP)
     browser.one(".cohort h3", MARKUP)

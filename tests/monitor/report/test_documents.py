@@ -198,7 +198,7 @@ def test_with_200_cohorts_the_page_ranks_all_and_draws_one():
     html = filling(View(reading, status(reading), {}, [], Record()), "scheme=s77")
     page = parsed(html)
     assert len(page.find(".//nav")) == 201 and len(html) < 300_000
-    assert [text(each) for each in page.findall(".//article/h3")] == ["scheme s77"]
+    assert [text(each) for each in page.findall(".//article/h3")] == ["scheme: s77"]
 
 
 def test_weekly_deaths_in_england_and_wales_peak_in_the_pandemic(shared, tmp_path):
