@@ -1,9 +1,10 @@
 """Users' text as a real Prometheus reads it, and as the cohort's dashboard asks for it."""
 
 import json
+from functools import partial
 
 from tests.support.builders import heartbeat, policy, write_settings
-from tests.support.stack import ROOT, Stack, needs
+from tests.support.stack import ROOT, Stack, needs, settled_time
 
 TEXTS = [
     *("90+", ".*", "all", "St Mary's", 'the "old" plan', "C:\\new", "ends in \\", "Zürich 年金"),
@@ -31,13 +32,16 @@ def test_each_cohort_has_its_own_series_whatever_its_text(tmp_path):
         }
         service = stack.serve(config, env=env, port=stack.ports["worker-1"])
         assert service.post([*book, heartbeat("2020-01-31")])["rejected"] == 0
-        prometheus.wait_for(
-            "an evaluation", lambda: len(prometheus.query("mortmon:alarm_state")) > 2
-        )
-        series = prometheus.query('mortmon_cohort_lives{cohort!="all"}')
+        # One moment for every query, in case a later scrape times out.
+        reported = "count(mortmon_cohort_lives and on (instance) mortmon:reporting_worker) > 1"
+
+        def moment():
+            then = settled_time()
+            return prometheus.query(reported, time=then) and then
+
+        query = partial(prometheus.query, time=prometheus.wait_for("the book", moment))
+        series = query('mortmon_cohort_lives{cohort!="all"}')
         assert sorted(lives for _, lives in series) == list(sizes)
         for labels, lives in series:
-            assert prometheus.query(asked.replace("${cohort:raw}", labels["cohort"])) == [
-                ({}, lives)
-            ]
-        assert [value for _, value in prometheus.query("mortmon_ready")] == [1]
+            assert query(asked.replace("${cohort:raw}", labels["cohort"])) == [({}, lives)]
+        assert [value for _, value in query("mortmon_ready")] == [1]

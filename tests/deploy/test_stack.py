@@ -9,9 +9,9 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from monitor import dates
-from tests.support.stack import COMPOSE, ROOT, Stack, fetch, needs
+from tests.support.stack import COMPOSE, ROOT, Stack, fetch, needs, settled_time
 
-FALLING = "sex=M,age_band=80-89"
+FALLING, OLDEST = "sex=M,age_band=80-89", "sex=M,age_band=90+"
 BOARDS = {
     path.stem: json.loads(path.read_text())
     for path in sorted((ROOT / "deploy/grafana/dashboards").glob("*.json"))
@@ -32,41 +32,45 @@ def up(tmp_path_factory):
         yesterday = dates.today() - 1
         feed.wait_for("the last day", lambda: dates.iso(yesterday) in feed.log.read_text(), 300)
         valued = f"count(mortmon_capital_as_of_timestamp_seconds >= {yesterday * 86400}) == 2"
-        for awaited in (valued, "sum(mortmon_ready) == 2", "sum(mortmon_loading) == 0", "ALERTS"):
-            prometheus.wait_for(awaited, lambda awaited=awaited: prometheus.query(awaited))
+        prometheus.wait_for("capital", lambda: prometheus.query(valued, time=settled_time()), 300)
         yield SimpleNamespace(
             stack=stack, workers=workers, prometheus=prometheus, alertmanager=alertmanager
         )
 
 
-def as_grafana_asks(target, cohort):
-    return target["expr"].replace("${cohort:raw}", cohort).replace("$__rate_interval", "1m")
+def shown(up, panel):
+    """Each query's series, for the oldest men, at a moment when no scrape had timed out."""
+    asked = [
+        target["expr"].replace("${cohort:raw}", OLDEST).replace("$__rate_interval", "1m")
+        for target in panel["targets"]
+    ]
 
+    def answers():
+        moment = settled_time()
+        settled = "sum(mortmon_ready) == 2 and count(mortmon:reporting_worker) == 1"
+        found = [up.prometheus.query(each, time=moment) for each in [settled, *asked]]
+        return all(found) and found[1:]
 
-def shown(up, board, title, cohort="all", column=0):
-    (panel,) = (panel for panel in BOARDS[board]["panels"] if panel["title"] == title)
-    expression = as_grafana_asks(panel["targets"][column], cohort)
-    return up.prometheus.wait_for(expression, lambda: up.prometheus.query(expression), 30)
+    return up.prometheus.wait_for(f"data for {panel['title']}: {asked}", answers, 30)
 
 
 @pytest.mark.parametrize("board", ["alarms", "cohort", "capital", "pipeline"])
 def test_every_dashboard_query_returns_data(up, board):
     for panel in BOARDS[board]["panels"]:
-        rows = []
-        for column in range(len(panel["targets"])):
-            series = shown(up, board, panel["title"], "sex=M,age_band=90+", column)
-            rows.append(sorted(sorted(labels.items()) for labels, _ in series))
+        first, *others = (
+            sorted(sorted(labels.items()) for labels, _ in series) for series in shown(up, panel)
+        )
         if panel["type"] == "stat":
-            assert len(series) == 1, panel["title"]
+            assert len(first) == 1, panel["title"]
         if panel["type"] == "table":
             # Grafana merges the columns into rows by their labels.
             named = panel["transformations"][1]["options"]["indexByName"]
-            assert all(each == rows[0] for each in rows), panel["title"]
-            assert {name for name, _ in rows[0][0]} <= named.keys(), panel["title"]
+            assert all(each == first for each in others), panel["title"]
+            assert {name for name, _ in first[0]} <= named.keys(), panel["title"]
 
 
 def test_two_workers_show_the_figures_of_one_book(up):
-    status = up.workers[0].settled_status()
+    status = up.workers[0].status()
     (oldest,) = (c for c in status["cohorts"] if c["key"] == {"sex": "M", "age_band": "90+"})
     capital = status["capital"]
     shortfall = capital["experience_adjusted"]["best_estimate"] - capital["best_estimate"]
@@ -79,7 +83,8 @@ def test_two_workers_show_the_figures_of_one_book(up):
         ("capital", "SCR", capital["standard"]["scr"]),
         ("capital", "Shortfall", shortfall),
     ]:
-        assert shown(up, board, title, "sex=M,age_band=90+") == [({}, pytest.approx(value))], title
+        (panel,) = (panel for panel in BOARDS[board]["panels"] if panel["title"] == title)
+        assert shown(up, panel) == [[({}, pytest.approx(value))]], title
     (choice,) = BOARDS["cohort"]["templating"]["list"]
     metric, label = choice["query"].removeprefix("label_values(").rstrip(")").split(", ")
     offered = {labels[label] for labels, _ in up.prometheus.query(metric)}

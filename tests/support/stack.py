@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlencode
@@ -45,20 +46,20 @@ def fetch(url):
         return response.read().decode()
 
 
+def settled_time():
+    """A recent moment whose scrapes and rules have all been stored."""
+    return time.time() - 2
+
+
 class Prometheus(Child):
-    def query(self, expression, **span):
+    def query(self, expression, **when):
         """Each series's labels and its value, or with `start`, `end` and `step`, its values."""
-        route = "query_range" if span else "query"
-        answer = json.loads(
-            fetch(f"{self.url}/api/v1/{route}?{urlencode(span | {'query': expression})}")
-        )
-        return [
-            (
-                each["metric"],
-                [float(v) for _, v in each["values"]] if span else float(each["value"][1]),
-            )
-            for each in answer["data"]["result"]
-        ]
+        route = "query_range" if "step" in when else "query"
+        answer = fetch(f"{self.url}/api/v1/{route}?{urlencode(when | {'query': expression})}")
+        found = json.loads(answer)["data"]["result"]
+        if "step" in when:
+            return [(each["metric"], [float(v) for _, v in each["values"]]) for each in found]
+        return [(each["metric"], float(each["value"][1])) for each in found]
 
 
 class Worker(Service):
@@ -158,6 +159,7 @@ class Stack(Servers):
     def _start(self, name, kind, entrypoint=(), **more):
         command = [*entrypoint, *self.command(name, COMPOSE["services"][name]["command"])]
         child = self._own(kind(command, self.folder / f"{name}.log", **more))
+        self.callback(child.process.kill)  # quicker than the orderly stop that follows
         child.address = f"127.0.0.1:{self.ports[name]}"
         child.url = f"http://{child.address}"
         return child
