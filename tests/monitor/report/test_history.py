@@ -149,3 +149,15 @@ def test_grouped_experience_is_drawn_by_its_own_periods(tmp_path, column, labels
     called, edges = periods(reading, series)
     assert (called, [iso(START + edge - 1) for edge in edges[1:-1].tolist()]) == (name, ends)
     assert [n for n in np.add.reduceat(series.seen.deaths, edges[:-1]) if n] == [1, 2, 3]
+
+
+def test_lives_beside_yearly_cells_are_drawn_by_the_year_and_valued_as_of_each_date(book, tmp_path):
+    rows = "".join(f"{year},70,M,20,1000\n" for year in (2020, 2021, 2022))
+    cells, _ = read_file(tmp_path / "x.csv", f"year,age,sex,deaths,exposure\n{rows}")
+    both, settings = pl.concat([book, cells]), settings_with(EVERY_KIND)
+    now = read(both, settings)
+    assert [periods(now, cohort.series)[0] for cohort in now.cohorts] == ["year", "month", "year"]
+    assert len(list(paths(now))) == 12
+    for each in past_capital(now)[:2]:
+        then = read(both, settings, to_day(parse_date(each["as_of"])))
+        assert_matches(status(then)["capital"], each)
