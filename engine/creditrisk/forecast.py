@@ -29,6 +29,10 @@ class Year:
     def by_cause(self) -> Floats:
         return np.asarray(self.trend[..., None] * self.weights * self.factors[:, None, None])
 
+    @property
+    def total(self) -> Floats:
+        return np.asarray(self.trend * np.einsum("dsak,dk->dsa", self.weights, self.factors))
+
 
 def forecast_years(
     parameters: Parameters, years: Ints, last_fitted: int, growth: float, rng: np.random.Generator
@@ -84,7 +88,7 @@ def estimate_growth(
     shortest, longest = max(LEAST_YEARS_TO_REFIT, len(years) // 2), len(years) - 3
     if longest < shortest:
         raise ProjectionError(
-            f"the growth of variance needs {LEAST_YEARS_TO_REFIT + 3} years to be estimated"
+            f"it needs {LEAST_YEARS_TO_REFIT + 3} years, or else a given growth of variance"
         )
     trials = []
     for known in np.unique(np.linspace(shortest, longest, _REFITS).astype(int)):

@@ -1,0 +1,1 @@
+"""Forecasts of mortality by each method, and what is reported of them."""
