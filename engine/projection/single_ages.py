@@ -36,7 +36,8 @@ def single_ages(bands: Ints, rates: Floats) -> Floats:
         return np.asarray(np.logaddexp(0, odds))
 
     at_knots = wanted = _log_odds(rates)
-    for _ in range(200):
+    # Usually under 30 rounds. An open group with a very low rate answers slowly.
+    for _ in range(3000):
         forces = spread(at_knots)
         miss = wanted - _log_odds(over_bands(forces, int(ages[0]), bands))
         if np.abs(miss).max() < 1e-10:

@@ -224,6 +224,11 @@ def test_single_ages_give_each_group_its_rate_back(noise):
     )
 
 
+def test_an_open_group_far_in_the_future_still_gets_its_rate_back():
+    rates = np.array([[4e-5], [4e-5], [7e-5], [1.5e-4], [4e-4], [1e-3], [4e-3], [0.029]])
+    assert over_bands(single_ages(GROUPS, rates), 50, GROUPS) == pytest.approx(rates)
+
+
 def test_life_expectancy_against_integration():
     rates = gompertz(range(60, 121), range(70))
     projection = replace(known(rates), draws=np.array([rates, 0.8 * rates]))

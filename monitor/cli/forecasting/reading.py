@@ -18,7 +18,7 @@ from monitor.errors import InputError
 from monitor.events import describe
 from monitor.settings.inputs import Inputs
 from monitor.sheets.opening import sheets_in
-from monitor.sheets.source import decode, likely_encodings, read_bytes
+from monitor.sheets.source import decode, likely_encodings, name_of, read_bytes
 from monitor.sheets.words import heading
 from monitor.studies.causes_file import read_causes
 from monitor.studies.forecasts.history import History, label
@@ -55,7 +55,7 @@ def reading_settings(config: Path | None) -> Inputs:
 
 
 def read_history(paths: list[Path], inputs: Inputs, wanted: Wanted) -> History:
-    if by_cause := [path for path in paths if _is_by_cause(path)]:
+    if by_cause := [path for path in paths if _is_by_cause(path, inputs)]:
         if len(paths) > 1:
             raise InputError(f"{by_cause[0]} holds deaths by cause, and must be the only file")
         span = wanted.years if wanted.every_year else None
@@ -75,17 +75,17 @@ def read_history(paths: list[Path], inputs: Inputs, wanted: Wanted) -> History:
     return History({s: _surface(cells.filter(sex=s), years) for s in "MF" if s in cells["sex"]})
 
 
-def _is_by_cause(path: Path) -> bool:
+def _is_by_cause(path: Path, inputs: Inputs) -> bool:
     """As grouped experience, its population would be counted once for each cause."""
     if {".jsonl", ".ndjson", ".json"} & set(path.suffixes):
         return False
-    content = read_bytes(path)
-    return any(
-        _CAUSE_HEADINGS & set(map(heading, row.cells)) and all(row.cells[:2])
-        for sheet in sheets_in(content, str(path), encoding=likely_encodings(content)[0])
-        for row in sheet.head()
-        if len(row.cells) > 3
+    content, files = read_bytes(path), inputs.files
+    encoding = files.encoding or likely_encodings(content)[0]
+    sheets = sheets_in(
+        content, name_of(path), tab=files.sheet, encoding=encoding, separator=files.separator
     )
+    rows = ({*map(heading, row.cells)} for sheet in sheets for row in sheet.head())
+    return any(len(names) > 3 and names & _CAUSE_HEADINGS for names in rows)
 
 
 def _chosen(read: pl.DataFrame, wanted: Wanted) -> pl.DataFrame:
@@ -127,6 +127,12 @@ def _whole_years(cells: pl.DataFrame) -> pl.DataFrame:
     _warn(cells.filter(~whole), "are in an incomplete year, and are left out")
     cells = cells.filter(whole, pl.col("exposure") > 0)
     if (parts := cells.select("attributes", "source").n_unique()) > 1:
+        repeats = cells.select(pl.struct(*_CELL, "period_start", "exposure").is_duplicated())
+        if repeats.to_numpy().mean() > 0.9:
+            raise InputError(
+                "rows that differ only in their attributes have the same exposure, which would be "
+                "counted several times; if they are causes of death, head that column `cause`"
+            )
         log.warning("note: %d populations or sets of attributes are added together", parts)
     # In a fixed order, so that the sums do not depend on that of the files.
     in_order = cells.sort("life_id").group_by(_CELL, maintain_order=True)

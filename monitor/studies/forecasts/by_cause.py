@@ -21,6 +21,9 @@ from monitor.studies.model_file import FittedModel
 
 log = logging.getLogger(__name__)
 
+# Past this, a factor's mean of 1 no longer ties its cause's weight to the cause's deaths.
+_LOOSE_FACTOR = 0.5
+
 
 @dataclass(frozen=True)
 class CauseOptions:
@@ -97,6 +100,13 @@ def cause_forecast(
         raise ProjectionError("it needs 2 age groups")
     if model.parameters.draws == 1:
         log.warning("note: the model is a point estimate, so the bands hold no parameter risk")
+    for factor, spread in zip(model.factors, np.sqrt(model.parameters.variance).T, strict=True):
+        if spread.mean() > _LOOSE_FACTOR:
+            log.warning(
+                "warning: the factor for %s has a standard deviation of %.2f, so its forecast can "
+                "lie far from its recent deaths; consider fewer years or factors",
+                *(factor.name, spread.mean()),
+            )
     if growth is None and model.factors:
         growth = PAPERS_GROWTH
         log.warning("note: factor variance grows by %s, as in Hirz et al. (2018)", PAPERS_GROWTH)

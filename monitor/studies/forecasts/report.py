@@ -95,7 +95,7 @@ def _notices(who: str, found: Projection, forces: Floats, years: range) -> Itera
         column, row = np.argwhere(crossed.T)[0]
         yield (
             f"{who}: in {found.years[column]} the rate at {ages[row + 10, 0]} is below that at "
-            f"{ages[row, 0]}; the ages' trends cross, so distrust the forecast that far ahead"
+            f"{ages[row, 0]}; either the ages' trends cross, or their data is too thin or faulty"
         )
     start = forces[:, [years[0] - found.first_year]]
     if (doubled := (forces > 2 * start) & met).any():

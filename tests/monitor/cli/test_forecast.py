@@ -185,7 +185,7 @@ def test_crossing_and_runaway_trends_are_pointed_out(run, steady, tmp_path):
     file = write_long(tmp_path / "skewed.csv", exact(skewed[:21]))
     notices = " ".join(run("forecast", file, "--method", "trend")["notices"])
     assert "ends at age 80" in notices and "doubles by" in notices
-    crossing = gompertz(AGES, range(10)) * np.exp(np.outer(-0.004 * (AGES - 60), range(10)))
+    crossing = gompertz(AGES, range(10)) * np.exp(np.outer(-0.01 * (AGES - 60), range(10)))
     file = write_long(tmp_path / "crossing.csv", exact(crossing))
     with pytest.raises(InputError, match="is no basis"):
         run("forecast", file, "--method", "trend", "--basis", tmp_path / "basis.csv")
@@ -193,7 +193,7 @@ def test_crossing_and_runaway_trends_are_pointed_out(run, steady, tmp_path):
     assert "trends cross" in run("forecast", file, "--method", "trend")["notices"][0]
 
 
-def test_a_stored_cause_model(run, tmp_path):
+def test_a_stored_cause_model(run, tmp_path, caplog):
     rates, shares = np.array([[0.01, 0.04]]), np.tile([0.25, 0.75], (1, 2, 1))
     trends = np.tile([0, 0.01], (1, 2, 1))
     parameters = Parameters.plain(
@@ -212,17 +212,24 @@ def test_a_stored_cause_model(run, tmp_path):
     assert np.array(row["rate_interval"]) / row["rate"] == pytest.approx([0.6953, 1.3501], abs=0.04)
     whole = only(found["rates"], age_group="70-79", year=2010)
     assert whole["interval"] == pytest.approx(np.array(row["rate_interval"]) + 0.04 * (1 - weight))
-    assert not found["converged"]
+    assert not found["converged"] and "deviation" not in caplog.text
+    loose = replace(parameters, variance=np.array([[1.0]]))
+    save_model(replace(model, parameters=loose), tmp_path / "model")
+    assert run("forecast", "--model", tmp_path / "model")["fits"][0]["variance_growth"] == 0.22
+    assert "neoplasms has a standard deviation of 1.00" in caplog.text
 
 
 def test_months_are_added_up_and_a_part_year_is_left_out(tmp_path, caplog):
     months = [date(2000, 1, 15) + timedelta(30.4 * n) for n in range(27)]
-    rows = [f"{day:%Y-%m},M,70,{kind},2,100" for day in months for kind in "ab"]
+    rows = [f"{day:%Y-%m},M,70,{kind}" for day in months for kind in ("a,1,50", "b,3,150")]
     path = tmp_path / "months.csv"
     path.write_text("\n".join(["year,sex,age,product,deaths,exposure", *rows]))
     (found,) = read_history([path], Inputs(), EVERYTHING).by_sex.values()
     assert (found.deaths.tolist(), found.exposure.tolist()) == ([[48, 48]], [[2400, 2400]])
     assert "6 cells are in an incomplete year" in caplog.text and "added together" in caplog.text
+    path.write_text(path.read_text().replace(",150", ",50"))
+    with pytest.raises(InputError, match="counted several times"):
+        read_history([path], Inputs(), EVERYTHING)
 
 
 @pytest.mark.parametrize(
@@ -310,7 +317,7 @@ def test_australias_weights_in_2031_are_near_the_papers(run, shared):
         for cause, weight in zip(("neoplasms", "circulatory"), papers, strict=True):
             row = only(found["weights"], sex=sex, age_group=group, cause=cause, year=2031)
             assert row["interval"][0] < row["mean"] < row["interval"][1]
-            assert row["mean"] == pytest.approx(weight, abs=0.03)
+            assert row["mean"] == pytest.approx(weight, abs=0.02)
 
 
 def test_the_example_runs_without_the_data_and_says_so(tmp_path, monkeypatch, capsys):
