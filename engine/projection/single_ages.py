@@ -36,13 +36,13 @@ def single_ages(bands: Ints, rates: Floats) -> Floats:
         return np.asarray(np.logaddexp(0, odds))
 
     at_knots = wanted = _log_odds(rates)
-    # Usually under 30 rounds. An open group with a very low rate answers slowly.
+    # Usually under 100 rounds. A very low open group can answer slowly, or overshoot a whole step.
     for _ in range(3000):
         forces = spread(at_knots)
         miss = wanted - _log_odds(over_bands(forces, int(ages[0]), bands))
         if np.abs(miss).max() < 1e-10:
             return forces
-        at_knots = at_knots + miss
+        at_knots = at_knots + miss / 2
     raise ProjectionError("its rates are too uneven from group to group to spread over single ages")
 
 

@@ -225,7 +225,9 @@ def test_single_ages_give_each_group_its_rate_back(noise):
 
 
 def test_an_open_group_far_in_the_future_still_gets_its_rate_back():
-    rates = np.array([[4e-5], [4e-5], [7e-5], [1.5e-4], [4e-4], [1e-3], [4e-3], [0.029]])
+    slow = [4e-5, 4e-5, 7e-5, 1.5e-4, 4e-4, 1e-3, 4e-3, 0.029]
+    overshooting = [1.7e-4, 2.7e-4, 4.1e-4, 6.2e-4, 1e-3, 2e-3, 4.7e-3, 0.0275]
+    rates = np.array([slow, overshooting]).T
     assert over_bands(single_ages(GROUPS, rates), 50, GROUPS) == pytest.approx(rates)
 
 

@@ -187,10 +187,11 @@ def test_crossing_and_runaway_trends_are_pointed_out(run, steady, tmp_path):
     assert "ends at age 80" in notices and "doubles by" in notices
     crossing = gompertz(AGES, range(10)) * np.exp(np.outer(-0.01 * (AGES - 60), range(10)))
     file = write_long(tmp_path / "crossing.csv", exact(crossing))
+    assert "trends cross" in run("forecast", file, "--method", "trend")["notices"][0]
+    file = write_long(tmp_path / "runaway.csv", exact(skewed, first_age=40))
     with pytest.raises(InputError, match="is no basis"):
         run("forecast", file, "--method", "trend", "--basis", tmp_path / "basis.csv")
     assert not list(tmp_path.glob("*basis*"))
-    assert "trends cross" in run("forecast", file, "--method", "trend")["notices"][0]
 
 
 def test_a_stored_cause_model(run, tmp_path, caplog):
