@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 import mpmath
-from scipy.optimize import brentq
+import scipy  # it loads optimize, which is slow, on first use
 
 # W's series alternates, with terms up to exp(1.3 m / b): float64 loses every digit by m = 30.
 _PRECISE = mpmath.mp.clone()
@@ -59,7 +59,7 @@ def solve_threshold(rho: float, omega: float) -> float:
     highest = lowest + 1
     while excess(highest) < 0:
         highest *= 2
-    return float(brentq(excess, lowest, highest, xtol=1e-14))
+    return float(scipy.optimize.brentq(excess, lowest, highest, xtol=1e-14))
 
 
 def _by_series(barrier: Any, drift: Any) -> tuple[Any, Any, Any]:

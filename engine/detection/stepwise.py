@@ -9,8 +9,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy  # it loads optimize, which is slow, on first use
 from scipy import special
-from scipy.optimize import brentq
 
 from engine.arrays import Floats, kernel
 
@@ -62,7 +62,7 @@ def threshold_for(
         if high >= _HIGHEST_THRESHOLD:
             return high
         high = min(high + 1, _HIGHEST_THRESHOLD)
-    solved = round(float(brentq(excess, LOWEST_THRESHOLD, high, xtol=2e-3)), 3)
+    solved = round(float(scipy.optimize.brentq(excess, LOWEST_THRESHOLD, high, xtol=2e-3)), 3)
     # Whole deaths make the run length jump. Take the safe side of a jump.
     return solved if excess(solved) > -0.02 else solved + 0.005
 

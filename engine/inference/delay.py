@@ -9,8 +9,8 @@ It is measured on the days that the feed reports, which makes it right for month
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # it loads optimize, which is slow, on first use
 from numpy.typing import NDArray
-from scipy.optimize import isotonic_regression
 
 from engine.arrays import Floats, Ints, kernel
 
@@ -69,7 +69,7 @@ def estimate_delay(died: Ints, reported: Ints, first_day: int, spoken_through: i
     shares = _from_the_longest_down(
         counts.cumsum(axis=1), report_days - first_day, last_day - first_day
     )
-    reported_by = np.minimum(isotonic_regression(shares).x, 1.0)
+    reported_by = np.minimum(scipy.optimize.isotonic_regression(shares).x, 1.0)
     # While reports are still coming late in the window, more are likely to come after it.
     if window < LONGEST_DELAY and reported_by[window // 2] < 1 - _MOST_IN_TAIL:
         return None

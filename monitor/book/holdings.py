@@ -11,7 +11,7 @@ from monitor.facts import may_repeat
 _SHARDS = 32
 _SHARD = (pl.col("life").cast(pl.UInt64, wrap_numerical=True) % _SHARDS).alias("shard")
 # Changes wait together until there are this many, so that a small one costs little.
-MOST_RECENT = 250_000
+MOST_RECENT = 1_200_000
 PIECE_ROWS = 300_000
 
 

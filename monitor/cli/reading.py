@@ -1,16 +1,20 @@
 """Reading files for a command, with a progress bar and a word on each bad record."""
 
+import atexit
+import gc
 import json
 import logging
+import threading
 from collections.abc import Iterator
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress
 
 from monitor.alarms.record import Record
+from monitor.book.birthdays import year_of
 from monitor.dates import to_day
 from monitor.errors import InputError
 from monitor.readers.batch import Batch
@@ -77,6 +81,7 @@ def replay_files(
     restarts: Restarts | None = None,
 ) -> Replay:
     files = Files(paths, settings, extracted)
+    _run_once()
     result = replay(
         settings,
         files,
@@ -91,6 +96,16 @@ def replay_files(
             f"nothing was recorded by {known_at}; a census counts as recorded on its extract date"
         )
     return result
+
+
+@cache
+def _run_once() -> None:
+    """For a process that ends with its result. Together these save about a second."""
+    # The libraries' objects live to the end, and looking through them for garbage finds none.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Numba's first call is slow, and can pass while polars reads.
+    threading.Thread(target=year_of, args=[0]).start()
 
 
 def read(

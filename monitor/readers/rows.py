@@ -1,14 +1,14 @@
 """What readers of sheets share: the rows under a header, and setting some of them aside."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import polars as pl
 
 from monitor import facts
 from monitor.readers.batch import Reject
 from monitor.readers.digests import digests
-from monitor.sheets.columns import among
+from monitor.sheets.columns import among, side_by_side
 from monitor.sheets.sheet import Row, Sheet, cell
 
 # Columns that a list of rejects adds, and that are ignored when it is sent again.
@@ -106,11 +106,15 @@ def _spelt(values: pl.DataFrame, names: list[str]) -> pl.Series:
     return texts.scatter(places, pl.Series([*map(facts.attributes_text, rows)], dtype=pl.String))
 
 
-def content_ids(rows: pl.DataFrame, columns: Iterable[str]) -> pl.Series:
+def content_ids(rows: pl.DataFrame, columns: list[str]) -> pl.Series:
     cells = (
         pl.col(name).cast(pl.String).fill_null("") if rows[name].count() else pl.lit("")
         for name in columns
     )
     content = pl.concat_str(cells, separator="\x1f")
-    pieces = (piece.select(content).to_series() for piece in rows.iter_slices(_HASHED_AT_ONCE))
-    return pl.concat([pl.Series(dtype=pl.String), *map(digests, pieces)], rechunk=True)
+
+    def of(piece: pl.DataFrame) -> pl.Series:
+        return digests(piece.select(content).to_series())
+
+    ids = side_by_side(of, rows[columns].iter_slices(_HASHED_AT_ONCE), len(rows))
+    return pl.concat([pl.Series(dtype=pl.String), *ids], rechunk=True)

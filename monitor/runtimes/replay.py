@@ -7,7 +7,7 @@ import polars as pl
 
 from monitor import dates, facts
 from monitor.book.book import Book
-from monitor.book.feeds import words_in
+from monitor.book.feeds import Feeds, words_in
 from monitor.readers.batch import Batch, Reject, about_dates
 from monitor.results.reading import Reading, check_as_of, evaluate
 from monitor.results.signals import Restarts
@@ -44,10 +44,12 @@ def replay(
     standing = facts.standing(everything)
 
     today = dates.today() if known_at is None else min(known_at, dates.today())
-    book = Book(settings, horizon=today + 1 if as_of is None else as_of)
+    feeds = Feeds(settings.reporting)
+    feeds.hear(words_in(everything))
+    book = Book(settings, horizon=(feeds.reach(today).frontier or 0) if as_of is None else as_of)
+    book.feeds = feeds
     change = book.prepare(standing)
     book.apply(change)
-    book.feeds.hear(words_in(everything))
     book.note_rejects(about_dates(reject.reason) for reject in rejects.values())
     return Replay(
         evaluate(take_snapshot(book, as_of, today), restarts or {}),

@@ -21,7 +21,7 @@ from monitor.settings.capital import Capital
 from monitor.valuation.inputs import LIVES, NO_GROUP, TERMS, Adjustment, Inputs, cohort_name
 from monitor.valuation.pieces import Piece
 
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)

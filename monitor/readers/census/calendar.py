@@ -5,7 +5,7 @@ import polars as pl
 from monitor.dates import DAYS_A_YEAR, to_date
 from monitor.errors import Undecided
 from monitor.settings.inputs import Inputs
-from monitor.sheets.columns import coded
+from monitor.sheets.columns import coded, side_by_side
 from monitor.sheets.days import DateReader, without_time
 
 TERM_DATES = ["payment_start_date", "guarantee_end_date"]
@@ -24,7 +24,10 @@ def read_dates(
 
     Only a whole file can settle the order of its dates; a row from a stream must be clear alone.
     """
-    columns = {name: coded(text[name]) for name in DATES if text[name].count()}
+    given = [name for name in DATES if text[name].count()]
+    columns = dict(
+        zip(given, side_by_side(coded, map(text.get_column, given), len(text)), strict=True)
+    )
     written = pl.concat([pl.Series(dtype=pl.String), *(each for each, _ in columns.values())])
     bare = without_time(pl.first())
     spellings = written.to_frame().select(text=pl.when(~bare.str.contains(_NEVER)).then(bare))

@@ -1,5 +1,7 @@
 """Census rows to facts, on whole columns. Files and Debezium envelopes both come through here."""
 
+from functools import partial
+
 import polars as pl
 
 from monitor import facts
@@ -13,6 +15,7 @@ from monitor.readers.census.layout import Layout
 from monitor.readers.headings import quoted
 from monitor.readers.rows import attribute_texts, content_ids, with_problems
 from monitor.settings.inputs import CensusColumns, Inputs
+from monitor.sheets.columns import side_by_side
 from monitor.sheets.numbers import read_numbers
 from monitor.sheets.words import NULL_WORDS
 
@@ -100,7 +103,10 @@ class Conversion:
 
     def _text(self, rows: pl.DataFrame) -> pl.DataFrame:
         layout = self._layout
-        columns = {field: Column(rows, index) for field, index in layout.columns.items()}
+        indices = list({*layout.columns.values(), *layout.attributes.values(), *layout.life_key})
+        found = side_by_side(partial(Column, rows), indices, len(rows))
+        column_at = dict(zip(indices, found, strict=True))
+        columns = {field: column_at[index] for field, index in layout.columns.items()}
         table = rows.with_columns(
             (columns[f].text(self._nulls) if f in columns else pl.lit(None, pl.String)).alias(f)
             for f in _FIELDS
@@ -112,10 +118,10 @@ class Conversion:
             *(used if self._whole_file else []),
             *self._nulls[len(NULL_WORDS) :],
         ]
-        attributes = {name: Column(rows, n).text(blank) for name, n in layout.attributes.items()}
+        attributes = {name: column_at[n].text(blank) for name, n in layout.attributes.items()}
         life = [pl.col(name) for name in ("life_id", "policy_id") if table[name].count()]
         if layout.life_key:
-            parts = (Column(rows, n).text(self._nulls).str.to_uppercase() for n in layout.life_key)
+            parts = (column_at[n].text(self._nulls).str.to_uppercase() for n in layout.life_key)
             life.insert(0, pl.concat_str(parts, separator="|").str.replace_all(r"\s", ""))
         return table.with_columns(
             attributes=attribute_texts(rows, attributes), life_id=pl.coalesce(life or "life_id")
@@ -191,7 +197,9 @@ class Conversion:
         required = ["policy_id", born, "sex", "start_date"]
         required = required if self._layout.lists_policies else ["life_id", "date_of_death"]
         rules = {f"{name}: is required": pl.col(name).is_null() for name in required}
-        for name in _IDS:
+        # A life with no id of its own takes its policy's, which need not be checked twice.
+        has_life_id = "life_id" in self._layout.columns or self._layout.life_key
+        for name in _IDS if has_life_id else ["policy_id"]:
             text = pl.col(name)
             too_long = text.str.len_chars() > LONGEST_ID
             rules[f"{name}: is too long or holds control characters"] = (
