@@ -31,8 +31,8 @@ def fit(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Deaths and population by cause, year, sex and age group; or the HMD's two "
-            "files of deaths and exposures.",
+            help="Deaths and population by cause, year, sex and age group; or grouped "
+            "experience, such as the HMD's deaths and exposures.",
         ),
     ],
     years: Annotated[str | None, typer.Option(metavar="A-B", help="Default: all.")] = None,
@@ -57,6 +57,9 @@ def fit(
     comparability: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Changes of coding: columns cause, before, factor."),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="Settings that say how to read grouped experience.")
     ] = None,
     max_draws: Annotated[
         int, typer.Option(min=20, max=100_000, metavar="N", help="The cap for each of four chains.")
@@ -86,12 +89,13 @@ def fit(
     if output:
         _check_output(output, [*files, *filter(None, [comparability])])
 
-    data = _read(files, _span(years) if years is not None else None, min_age, max_age)
+    span = _span(years) if years is not None else None
+    data, rejected = _read(files, config, span, (min_age, max_age))
     if comparability:
         data = made_comparable(data, comparability)
     family = Family(cohort, estimate_trend, bernoulli)
     outcome = fit_study(data.study(names), family, method.value, seed, max_draws)
-    show(summary(outcome) | {"rejected": data.rejected}, as_json, _print)
+    show(summary(outcome) | {"rejected": rejected}, as_json, _print)
     if not outcome.fit.converged:
         log.warning("warning: the fit has NOT CONVERGED: %s", shortfall(outcome.fit))
     if output:
@@ -116,11 +120,36 @@ def _check_output(output: Path, inputs: list[Path]) -> None:
 
 
 def _read(
-    files: list[Path], years: tuple[int, int] | None, min_age: int, max_age: int
-) -> "CauseData":
+    files: list[Path], config: Path | None, years: tuple[int, int] | None, ages: tuple[int, int]
+) -> "tuple[CauseData, int | None]":
+    """With the number of rows set aside; grouped experience reports its own as it is read."""
     from monitor.studies.causes_file import read_causes
+    from monitor.studies.named_rows import ColumnsLacking
 
-    return read_causes(files[0], years, min_age, max_age)
+    if len(files) == 1 and not config:
+        try:
+            data = read_causes(files[0], years, *ages)
+        except ColumnsLacking as error:
+            if "cause" not in error.lacking:
+                raise
+        else:
+            return data, data.rejected
+
+    from engine.projection.surfaces import ProjectionError
+    from monitor.cli.forecasting.reading import Wanted, read_history, reading_settings
+    from monitor.studies.causes_file import refuse_gaps
+    from monitor.studies.forecasts.by_cause import _by_cause
+
+    wanted = Wanted(years or (0, 9999), *ages, every_year=bool(years))
+    history = read_history(files, reading_settings(config), wanted)
+    if years and history.years != years:
+        raise InputError("{} covers only {}-{} of --years".format(files[0], *history.years))
+    try:
+        data = _by_cause(history)
+    except ProjectionError as error:
+        raise InputError(f"{files[0]} cannot be fitted: {error}") from error
+    refuse_gaps(data.name, data.age_groups)
+    return data, data.rejected if history.causes else None
 
 
 def _print(result: dict[str, Any]) -> None:

@@ -40,8 +40,9 @@ def print_fit(fit: dict[str, Any]) -> None:
     if fit["smoothing"]:
         chosen = ", ".join(f"{name} {c:,.3g}" for name, c in fit["smoothing"].items())
         print(f"Smoothing by cross-validation: {chosen}.")
-    if fit["rejected"] or fit["cells_left_out"]:
-        print(f"Rows set aside: {fit['rejected']:,}. Cells left out: {fit['cells_left_out']:,}.")
+    for label, key in {"Rows set aside": "rejected", "Cells left out": "cells_left_out"}.items():
+        if fit[key]:
+            print(f"{label}: {fit[key]:,}.")
     first, last = fit["years"]
     print(
         f"{fit['parameters']:,} parameters fitted to {first}-{last} by {_METHODS[fit['method']]}."

@@ -16,7 +16,7 @@ from monitor.sheets.words import NULL_WORDS, SEX_OF_WORD, plain
 from monitor.studies.age_groups import OLDEST, AgeGroup
 from monitor.studies.causes import CauseData, refuse_overlaps
 from monitor.studies.model_file import Factor
-from monitor.studies.named_rows import amounts, named_rows, report_set_aside
+from monitor.studies.named_rows import named_rows, report_set_aside
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def read_causes(
     path: Path, years: tuple[int, int] | None = None, min_age: int = 0, max_age: int = OLDEST
 ) -> CauseData:
     """Age groups that start from `min_age` to `max_age`; `years` includes both ends."""
-    name, rows = named_rows(path, _NAMES, optional=["icd10"])
+    name, rows = named_rows(path, _NAMES, ["deaths", "population"], optional=["icd10"])
     rows = _within(name, _parsed(rows), years, min_age, max_age)
     _note_ageless(name, rows.filter("ageless"))
     rows = rows.filter(~pl.col("ageless"))
@@ -120,7 +120,7 @@ def _parsed(rows: pl.DataFrame) -> pl.DataFrame:
         "age_group", lambda text: plain(text) in _TOTALS, pl.Boolean
     )
     rows = rows.filter(~summed)
-    blank = pl.lit(rows["population"].str.to_lowercase().is_in(NULL_WORDS))
+    blank = pl.col("population_text").str.to_lowercase().is_in(NULL_WORDS)
     parsed = rows.with_columns(
         icd10=pl.col("icd10") if "icd10" in rows.columns else pl.lit(""),
         key=mapped("cause", key, pl.String),
@@ -129,8 +129,6 @@ def _parsed(rows: pl.DataFrame) -> pl.DataFrame:
         ageless=pl.col("age_group").str.to_lowercase().is_in(_NO_AGE),
         first=bound(0),
         last=bound(1),
-        deaths=amounts(rows["deaths"]),
-        population=amounts(rows["population"]),
     )
     rules = {
         "it has no cause": pl.col("key").is_null(),
@@ -182,12 +180,16 @@ def _refuse_conflicts(name: str, rows: pl.DataFrame) -> None:
 def _age_groups(name: str, rows: pl.DataFrame) -> tuple[AgeGroup, ...]:
     spans = rows["first", "last"].unique().sort("first", "last", nulls_last=True)
     groups = tuple(AgeGroup(*span) for span in spans.iter_rows())
+    refuse_gaps(name, groups)
+    return groups
+
+
+def refuse_gaps(name: str, groups: tuple[AgeGroup, ...]) -> None:
     for younger, older in pairwise(groups):
         if younger.last is None or younger.last + 1 != older.first:
             raise InputError(
                 f"{name}: the age groups {younger.label} and {older.label} overlap or leave a gap"
             )
-    return groups
 
 
 def _grid(rows: pl.DataFrame, axes: dict[str, list[Any]], column: str) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.studies.causes import CauseData
-from monitor.studies.named_rows import amounts, named_rows
+from monitor.studies.named_rows import named_rows
 
 _NAMES = {"cause": "cause", "before": "before", "factor": "factor comparabilityfactor"}
 
@@ -17,10 +17,7 @@ def made_comparable(data: CauseData, path: Path) -> CauseData:
 
     A bad row stops the fit, since to go on without it would bend that cause's trend.
     """
-    name, rows = named_rows(path, _NAMES)
-    if rows.is_empty():
-        raise InputError(f"{name} has no comparability factors")
-    rows = rows.with_columns(before=amounts(rows["before"]), factor=amounts(rows["factor"]))
+    name, rows = named_rows(path, _NAMES, ["before", "factor"])
     deaths, seen = data.deaths.copy(), set()
     for line, problem, cause, before, factor in rows.select("line", "problem", *_NAMES).iter_rows():
         try:

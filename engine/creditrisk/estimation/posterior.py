@@ -67,7 +67,7 @@ class Posterior:
             float(held_variances is not None),
         )
         centre, free = self._centre_and_free(held_variances)
-        self.smoothing = priors.default_smoothing(self.span, width) | dict(smoothing or {})
+        self.smoothing = priors.default_smoothing(width) | dict(smoothing or {})
         shape = (sexes, groups, causes)
         whole = priors.precision(shape, len(self._cohorts), self.span, self.smoothing)
         self.precision = matrix = whole[free][:, free].tocsr()

@@ -26,12 +26,9 @@ _DEVIATIONS = {
 }
 
 
-def default_smoothing(span: float, group_width: float) -> dict[str, float]:
+def default_smoothing(group_width: float) -> dict[str, float]:
     """The paper's c for each block: the log prior has -c times the sum of squared steps."""
-    return {
-        name: 5 / group_width / (2 * (step * _unit(name, span)) ** 2)
-        for name, (_, step) in _DEVIATIONS.items()
-    }
+    return {name: 5 / group_width / (2 * step**2) for name, (_, step) in _DEVIATIONS.items()}
 
 
 def precision(
@@ -44,7 +41,7 @@ def precision(
         return np.eye(size) / (_DEVIATIONS[name][0] * _unit(name, span)) ** 2
 
     def chained(name: str, size: int = groups) -> sparse.csr_array:
-        steps = np.diff(np.eye(size), axis=0)
+        steps = np.diff(np.eye(size), axis=0) / _unit(name, span)
         within_sex = level(name, size) + 2 * smoothing[name] * steps.T @ steps
         return sparse.kron(np.eye(sexes), within_sex, format="csr")
 

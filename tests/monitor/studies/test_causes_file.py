@@ -134,3 +134,15 @@ def test_the_australian_total_stands_where_a_chapter_is_missing(shared):
     study = read_causes(path).study(["neoplasms"])
     assert study.deaths[-1].sum() == cells[chosen, 5].astype(int).sum()
     assert study.population.all()
+
+
+def test_a_number_that_could_be_read_two_ways_is_refused(tmp_path):
+    def saved(*rows):
+        return write_rows(tmp_path / "a.csv", [row.replace(",", ";") for row in (HEADER, *rows)])
+
+    doubtful = changed(ROWS[0], deaths="1.100")
+    with pytest.raises(InputError, match=r"line 2: 1\.100 could have a decimal mark"):
+        read_causes(saved(doubtful))
+    assert read_causes(saved(changed(doubtful, population="1.200.000"))).deaths.sum() == 1100
+    with pytest.raises(InputError, match="no rows below its header"):
+        read_causes(saved())

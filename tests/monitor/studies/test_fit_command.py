@@ -1,5 +1,7 @@
 import json
+import re
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -117,3 +119,15 @@ def test_a_population_in_thousands_is_refused(causes):
     causes.write_text(causes.read_text().replace(",200000", ",200"))
     with pytest.raises(InputError, match="deaths exceed the population for M 60-64"):
         fit(causes)
+
+
+def test_the_bernoulli_variant_on_single_ages_from_the_hmd(shared, tmp_path):
+    files = [shared / f"data/hmd/AUS.{kind}_1x1.txt" for kind in ("Deaths", "Exposures")]
+    options = "--json --bernoulli --method map --years 1994-2013 --min-age 60 --max-age 89"
+    result = json.loads(fit(*options.split(), "--output", tmp_path / "model", *files))
+    assert not result["central"] and result["criteria"]["degrees_of_freedom"] < 110
+    men_of_85 = re.compile(r"^ *(?:199[4-9]|200.|201[0-3]) +85 +\S+ +(\S+)", re.MULTILINE)
+    died, lived = (np.array(men_of_85.findall(path.read_text()), dtype=float) for path in files)
+    model = load_model(tmp_path / "model")
+    q = model.parameters.death_probabilities(model.years)[0, :, 0, 25]
+    assert q @ (lived + died / 2) == pytest.approx(died.sum(), rel=0.002)
