@@ -14,11 +14,14 @@ app = typer.Typer()
 def backup(
     file: Annotated[Path, typer.Argument(help="Replaced only by a whole backup.")],
     url: Url = LOCAL_URL,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A stopped service's folder, in its place.")
+    ] = None,
 ) -> None:
-    """Copy a running service's facts and audit trail to a file."""
+    """Copy a service's facts and audit trail to a file."""
     from monitor.cli import transfers
 
-    transfers.backup(url, file)
+    transfers.backup(data or url, file)
     print(f"Wrote {file}, of {file.stat().st_size:,} bytes. It holds personal data.")
 
 

@@ -5,7 +5,7 @@ import os
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -13,15 +13,18 @@ from monitor.cli.client import answer_to, ask
 from monitor.errors import Damaged, InputError
 from monitor.readers.batch import Batch, LoadMark
 from monitor.service import codec
-from monitor.service.backup import records_in
+from monitor.service.backup import backup_of, records_in
 from monitor.service.entry import Entry
+from monitor.service.store import STATE_FILE, Store
 
 _BLOCK = 2**20
 
 
-def backup(url: str, path: Path) -> None:
+def backup(source: str | Path, path: Path) -> None:
+    """From a running service's URL, or a stopped one's folder."""
+    blocks = _blocks(source, "/v1/backup") if isinstance(source, str) else _of_folder(source)
     with _replacing(path) as file:
-        for block in _blocks(url, "/v1/backup"):
+        for block in blocks:
             file.write(block)
         file.seek(0)
         for _ in records_in(file, "what arrived"):
@@ -70,6 +73,13 @@ def _blocks(url: str, route: str) -> Iterator[bytes]:
     with answer_to(url, route) as answer:
         while block := answer.read(_BLOCK):
             yield block
+
+
+def _of_folder(folder: Path) -> Iterator[bytes]:
+    if not (folder / STATE_FILE).is_file():
+        raise InputError(f"{folder} is not a state folder: it has no {STATE_FILE}")
+    with closing(Store(folder)) as store, store.snapshot() as reader:
+        yield from backup_of(reader)
 
 
 @contextmanager

@@ -5,17 +5,22 @@ SHA-256 of every byte up to there ends the file. This is a stored format.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import chain
 from typing import BinaryIO
 
 from monitor.errors import InputError
 from monitor.limits import LARGEST_RECORD
+from monitor.service import codec
+from monitor.service.restatement import restate
+from monitor.service.store_reader import StoreReader
 
 FORMAT = 1
 _MAGIC = b"mortmon backup "
 
 
-def framed(records: Iterable[bytes]) -> Iterator[bytes]:
+def backup_of(reader: StoreReader) -> Iterator[bytes]:
+    records = chain.from_iterable(map(codec.encode, restate(reader, for_backup=True)))
     whole = hashlib.sha256(first := b"%b%d\n" % (_MAGIC, FORMAT))
     yield first
     for record in records:

@@ -18,6 +18,7 @@ from monitor.service.entry import Entry
 from monitor.service.schema import ADD_MESSAGE, sealed
 from monitor.service.store_reader import StoreReader
 
+STATE_FILE = "state.sqlite"
 _OUTSIDE_FAULTS = ("FULL", "IOERR", "BUSY", "LOCKED", "CANTOPEN", "READONLY", "NOMEM", "PERM")
 
 
@@ -37,7 +38,7 @@ class Outcome:
 class Store(StoreReader):
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._path = folder / "state.sqlite"
+        self._path = folder / STATE_FILE
         self._lock = filelock.FileLock(folder / "lock", thread_local=False)
         try:
             # Private: it holds birth dates.

@@ -13,11 +13,10 @@ from monitor.errors import Damaged, InputError, ServiceError
 from monitor.events import Id
 from monitor.results.reading import Json
 from monitor.service import codec
-from monitor.service.backup import framed
+from monitor.service.backup import backup_of
 from monitor.service.entry import Entry
 from monitor.service.erasure import erasure_of
 from monitor.service.export import event_lines
-from monitor.service.restatement import restate
 from monitor.service.service import Service
 from monitor.service.store_reader import StoreReader
 from monitor.threads import OwnThread
@@ -59,11 +58,6 @@ async def _download(
     return response
 
 
-def _backup(reader: StoreReader) -> Iterator[bytes]:
-    entries = restate(reader, for_backup=True)
-    return framed(record for entry in entries for record in codec.encode(entry))
-
-
 async def _restore(service: Service, request: web.Request) -> web.Response:
     try:
         entry = await asyncio.to_thread(codec.decode, await request.read())
@@ -71,6 +65,10 @@ async def _restore(service: Service, request: web.Request) -> web.Response:
         raise InputError(f"the body cannot be restored: {error}") from error
     if entry.positions or not entry.restated:
         raise InputError("the body is not a record of a backup")
+    # This service's own settings say which subscriptions of that origin it has.
+    entry.messages = [
+        m for m in entry.messages if (m["kind"], m.get("origin")) != ("subscription", "settings")
+    ]
     await service.append(entry)
     return web.json_response({"facts": len(entry.batch.facts), "messages": len(entry.messages)})
 
@@ -96,7 +94,7 @@ ROUTES = [
     Route(
         "GET",
         "/v1/backup",
-        partial(_download, _backup, _BYTES),
+        partial(_download, backup_of, _BYTES),
         "admin",
         "A backup of one moment",
         answer=_BYTES,

@@ -10,6 +10,7 @@ from pathlib import Path
 from urllib.request import Request
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, tansu_command
@@ -32,14 +33,14 @@ def mortmon(*arguments, code=0, env=None):
 
 
 class Service(Child):
-    def __init__(self, command, config, data, watch, env=None, port=None):
+    def __init__(self, command, config, data, watch, env=None, port=None, launcher=MORTMON):
         self.port = port or free_port()
         token = (env or {}).get("MORTMON_ADMIN_TOKEN")
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.url = f"http://127.0.0.1:{self.port}"
         options = ["--config", str(config), "--data", str(data), "--port", str(self.port)]
         options += ["--watch", str(watch)] if watch else []
-        super().__init__([*MORTMON, *command, *options], data.with_suffix(".log"), env)
+        super().__init__([*launcher, *command, *options], data.with_suffix(".log"), env)
 
     def ready(self):
         self.wait_for("readiness", lambda: self.get("/readyz"))
@@ -55,6 +56,18 @@ class Service(Child):
 
     def status(self, as_of=None):
         return json.loads(self.get("/v1/status" + (f"?as_of={as_of}" if as_of else "")))
+
+    def whole_status(self):
+        """The first that claims to cover the whole book."""
+
+        def whole():
+            status = self.status()
+            return not status["catching_up"] and status
+
+        return self.wait_for("the service to catch up", whole)
+
+    def command(self, *arguments, **more):
+        return mortmon(*arguments, "--url", self.url, **more)
 
     def settled_status(self, as_of=None):
         def settled():
@@ -86,7 +99,7 @@ class Service(Child):
 
 class Broker(Child):
     def __init__(self, kind, folder, port):
-        self.address = f"127.0.0.1:{port}"
+        self.port, self.address = port, f"127.0.0.1:{port}"
         # The binary itself: stopping its launcher would leave it running.
         binary = Path(sysconfig.get_path("platlib"), "noida_db", "noida-db")
         binary.chmod(0o755)
@@ -116,7 +129,7 @@ class Broker(Child):
 
         asyncio.run(send())
 
-    def consume(self, topic):
+    def records(self, topic):
         async def read():
             async with AIOKafkaConsumer(bootstrap_servers=self.address) as consumer:
                 partition = TopicPartition(f"mortality.{topic}", 0)
@@ -125,9 +138,40 @@ class Broker(Child):
                 records = []
                 while fetched := await consumer.getmany(timeout_ms=700):
                     records += fetched[partition]
-                return [json.loads(record.value) | {"sent": record.timestamp} for record in records]
+                return records
 
         return asyncio.run(read())
+
+    def consume(self, topic):
+        return [json.loads(r.value) | {"sent": r.timestamp} for r in self.records(topic)]
+
+    def copy_journal(self, records):
+        async def send():
+            await Topics(Kafka()).create_all([self.address])
+            async with AIOKafkaProducer(bootstrap_servers=self.address) as producer:
+                for record in records:
+                    await producer.send_and_wait("mortality.journal", record.value, record.key, 0)
+
+        asyncio.run(send())
+
+    def expire(self, topic, before=-1):
+        """The records of its first partition, as retention would."""
+        doomed = {TopicPartition(f"mortality.{topic}", 0): RecordsToDelete(before)}
+        self._administer(lambda admin: admin.delete_records(doomed))
+
+    def delete(self, topic):
+        self._administer(lambda admin: admin.delete_topics([f"mortality.{topic}"]))
+
+    def _administer(self, work):
+        async def run():
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.address)
+            await admin.start()
+            try:
+                await work(admin)
+            finally:
+                await admin.close()
+
+        asyncio.run(run())
 
 
 class Servers(ExitStack):

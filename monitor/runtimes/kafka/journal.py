@@ -10,11 +10,11 @@ from functools import partial
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
-from monitor.errors import Damaged, InputError, ServiceError
+from monitor.errors import Damaged, InputError
 from monitor.limits import LARGEST_RECORD
 from monitor.readers.batch import BATCH_ROWS
 from monitor.runtimes.kafka.connection import Connection
-from monitor.runtimes.kafka.topics import patiently, stop_client
+from monitor.runtimes.kafka.topics import lost_records, patiently, stop_client
 from monitor.service import codec
 from monitor.service.entry import Entry, merge
 from monitor.service.restatement import is_audit_trail
@@ -35,6 +35,8 @@ class Journal:
         self._topic = topic
         self._partition = TopicPartition(topic, 0)
         self._producer = producer
+        # It starts the key of each record, to tell one meant for an earlier topic of this name.
+        self._mark = b""
         self._advanced = asyncio.Condition()
         self._consumer = AIOKafkaConsumer(
             **reach,
@@ -56,7 +58,7 @@ class Journal:
             "opening the journal", partial(self._consumer.end_offsets, [self._partition])
         )
         if ends[self._partition] == 0:
-            await self.write(Entry(), _ORIGIN)
+            await self._send(next(codec.encode(Entry())), _ORIGIN)
         store = self._service.state.store
         origin = await self._origin()
         if await self._service.in_writer(store.settle, "journal", origin) != origin:
@@ -64,16 +66,16 @@ class Journal:
                 f"{store.folder} follows a different {self._topic}: this is another cluster, or "
                 "the topic was deleted. Check --broker, or start afresh with an empty --data folder"
             )
+        self._mark = _mark_of(origin)
         self._consumer.seek(self._partition, self.applied)
 
-    async def write(self, entry: Entry, prefix: bytes = b"") -> int:
+    async def write(self, entry: Entry) -> int:
         """Return, once the broker has the entry, the position that lies just past it."""
-        position = 0
+        position = self.applied
         for record in await asyncio.to_thread(_records, entry):
-            # No two keys are alike, so compaction removes only what `remove` names.
-            key = prefix + uuid.uuid4().hex.encode()
-            send = partial(self._producer.send_and_wait, self._topic, record, key, 0)
-            position = (await patiently("writing to the journal", send)).offset + 1
+            if (offset := await self._send(record, self._mark)) < position:
+                raise lost_records(self._topic)
+            position = offset + 1
         return position
 
     async def remove(self, keys: list[bytes]) -> int:
@@ -91,11 +93,26 @@ class Journal:
 
     async def follow(self) -> None:
         while True:
-            entries = self._entries(await self._fetch())
+            records = await self._fetch()
+            if any(map(self._is_foreign, records)):
+                if _mark_of(await self._origin()) != self._mark:
+                    raise lost_records(self._topic)
+                self._consumer.seek(self._partition, records[-1].offset + 1)
+            entries = self._entries(records)
             while (entry := await asyncio.to_thread(partial(next, entries, None))) is not None:
                 await self._service.in_writer(self._service.state.apply, entry)
                 async with self._advanced:
                     self._advanced.notify_all()
+
+    async def _send(self, record: bytes, prefix: bytes) -> int:
+        # No two keys are alike, so compaction removes only what `remove` names.
+        key = prefix + uuid.uuid4().hex.encode()
+        send = partial(self._producer.send_and_wait, self._topic, record, key, 0)
+        return int((await patiently("writing to the journal", send)).offset)
+
+    def _is_foreign(self, record: ConsumerRecord) -> bool:
+        key = record.key or b""
+        return b"/" in key and not key.startswith(self._mark)
 
     async def _origin(self) -> str:
         """The first record's key, which is unique to this journal and so never compacted away."""
@@ -110,10 +127,7 @@ class Journal:
             try:
                 fetched = await self._consumer.getmany(timeout_ms=1000)
             except OffsetOutOfRangeError:
-                raise ServiceError(
-                    f"{self._topic} has lost records, so the book cannot be trusted. "
-                    "The topic needs cleanup.policy=compact, and must never be deleted"
-                ) from None
+                raise lost_records(self._topic) from None
             return list(fetched.get(self._partition, []))
 
         while not (records := await patiently("reading the journal", fetch)):
@@ -135,19 +149,22 @@ class Journal:
 
     def _entry(self, record: ConsumerRecord) -> Entry:
         key = record.key or b""
-        try:
-            entry = (
-                Entry(records={key: None}) if record.value is None else codec.decode(record.value)
-            )
-        except (InputError, Damaged) as error:
-            raise type(error)(
-                f"cannot read {self._topic} offset {record.offset}: {error}"
-            ) from error
-        stays = key.startswith(_ORIGIN) or any(map(is_audit_trail, entry.messages))
-        if record.value is not None and not stays:
-            entry.records[key] = len(record.value) + _OVERHEAD
+        if record.value is None or self._is_foreign(record):
+            entry = Entry(records={key: None})
+        else:
+            try:
+                entry = codec.decode(record.value)
+            except (InputError, Damaged) as error:
+                place = f"{self._topic} offset {record.offset}"
+                raise type(error)(f"cannot read {place}: {error}") from error
+            if not key.startswith(_ORIGIN) and not any(map(is_audit_trail, entry.messages)):
+                entry.records[key] = len(record.value) + _OVERHEAD
         entry.positions[self._partition] = record.offset + 1
         return entry
+
+
+def _mark_of(origin: str) -> bytes:
+    return origin[-8:].encode() + b"/"
 
 
 def _records(entry: Entry) -> list[bytes]:

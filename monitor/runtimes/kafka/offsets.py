@@ -1,7 +1,8 @@
 """Asking the broker what the topics hold, independently of the consumer group."""
 
 import asyncio
-from contextlib import AsyncExitStack
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -15,6 +16,7 @@ class Offsets:
     def __init__(self, reach: Connection, topics: list[str]) -> None:
         self._topics = topics
         self._peeking = asyncio.Lock()
+        self._vouched: dict[Partition, tuple[int, int]] = {}
         # Two, as a request for offsets would otherwise queue behind a long poll.
         self._asker, self._peeker = (
             AIOKafkaConsumer(
@@ -66,16 +68,39 @@ class Offsets:
             entry.batch = Batch(rejects=[lost])
         return entry
 
+    async def shrunken(self, positions: dict[Partition, int]) -> str | None:
+        """A topic that is gone, or no longer reaches a position that was read from it."""
+        listed = await self._asker.topics()
+        if missing := [topic for topic in self._topics if topic not in listed]:
+            return missing[-1]
+        for where, end in reversed((await self.ends()).items()):
+            position = positions.get(where, 0)
+            # An end can be understated, so look for the record itself.
+            if end < position and self._vouched.get(where) != (end, position):
+                if (await self._offset_from(TopicPartition(*where), position - 1)) < position - 1:
+                    return where[0]
+                self._vouched[where] = end, position
+        return None
+
+    async def _offset_from(self, partition: TopicPartition, start: int) -> int:
+        async with self._peeking_at(partition, start):
+            fetched = await self._peeker.getmany(timeout_ms=3000, max_records=1)
+        return int(fetched[partition][0].offset) if fetched.get(partition) else -1
+
     async def _holds_records(self, partition: TopicPartition, start: int, until: int) -> bool:
+        async with self._peeking_at(partition, start), asyncio.timeout(REQUEST_TIMEOUT_MS / 1000):
+            while await self._peeker.position(partition) < until:
+                fetched = await self._peeker.getmany(timeout_ms=200, max_records=1)
+                if records := fetched.get(partition):
+                    return bool(records[0].offset < until)
+        return False
+
+    @asynccontextmanager
+    async def _peeking_at(self, partition: TopicPartition, start: int) -> AsyncIterator[None]:
         async with self._peeking:
             self._peeker.assign([partition])
             try:
                 self._peeker.seek(partition, start)
-                async with asyncio.timeout(REQUEST_TIMEOUT_MS / 1000):
-                    while await self._peeker.position(partition) < until:
-                        fetched = await self._peeker.getmany(timeout_ms=200, max_records=1)
-                        if records := fetched.get(partition):
-                            return bool(records[0].offset < until)
-                return False
+                yield
             finally:
                 self._peeker.unsubscribe()

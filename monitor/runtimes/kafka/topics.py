@@ -67,6 +67,14 @@ def new_producer(reach: Connection) -> AIOKafkaProducer:
     return AIOKafkaProducer(**reach, acks="all")
 
 
+def lost_records(topic: str) -> ServiceError:
+    return ServiceError(
+        f"{topic} has lost records that it held: it was deleted, cut back or left to expire. "
+        "Run `mortmon backup --data` on the fullest worker's folder, and restore that to "
+        "workers with empty folders and a new journal"
+    )
+
+
 def is_passing(failure: BaseException) -> bool:
     """Whether trying again can help. aiokafka raises a bare KafkaError for an outage."""
     if not isinstance(failure, KafkaError):

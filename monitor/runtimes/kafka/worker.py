@@ -23,6 +23,7 @@ from monitor.runtimes.kafka.shortening import keep_short
 from monitor.runtimes.kafka.topics import (
     BROKER_FAILURES,
     Topics,
+    lost_records,
     new_producer,
     patiently,
     stop_client,
@@ -37,6 +38,7 @@ _WATCH_SECONDS = 0.5
 _STUCK_SECONDS = 3.0
 _CATCH_UP_SECONDS = 1.5
 _BROKER_SECONDS = 5.0
+_DOUBTS_BORNE = 3
 
 
 class Worker(Service):
@@ -50,6 +52,7 @@ class Worker(Service):
         self._ends: dict[Partition, int] = {}
         self._broker_answers = False
         self._has_whole_book = False
+        self._doubted: str | None = None
 
     async def run(self) -> None:
         brokers, topics = self._brokers, self._topics
@@ -67,6 +70,9 @@ class Worker(Service):
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(journal.follow())
                 tasks.create_task(self._watch())
+                # Before any offset of ours is trusted.
+                await self._audit()
+                tasks.create_task(self._keep_auditing())
                 # Reading back a record of our own shows that all before it has been applied.
                 await self.append(Entry())
                 self._intake = Intake(self.state, topics, self._reach, journal, self._offsets)
@@ -94,7 +100,9 @@ class Worker(Service):
         await patiently("publishing", send_all)
 
     async def caught_up(self) -> bool:
-        if self._intake is None or not self._broker_answers or not await self._sample_ends():
+        if self._intake is None or self._doubted or not self._broker_answers:
+            return False
+        if not await self._sample_ends():
             return False
         ends, deadline = self._ends, time.monotonic() + _CATCH_UP_SECONDS
         while self._behind(ends):
@@ -155,6 +163,22 @@ class Worker(Service):
                 if not self._behind(aim):
                     self._note_whole_book()
             await asyncio.sleep(_WATCH_SECONDS)
+
+    async def _audit(self) -> None:
+        """New records of a topic that was made anew would pass for ones already read."""
+        # A broker that has just started may not know all of its topics yet.
+        for _ in range(_DOUBTS_BORNE):
+            check = partial(self._offsets.shrunken, dict(self.state.positions))
+            self._doubted = await patiently("checking the topics", check)
+            if self._doubted is None:
+                return
+            await asyncio.sleep(1)
+        raise lost_records(str(self._doubted))
+
+    async def _keep_auditing(self) -> None:
+        while True:
+            await asyncio.sleep(_STUCK_SECONDS)
+            await self._audit()
 
     async def _unstick(self, intake: Intake) -> None:
         """A transaction marker at a partition's end would otherwise count as lag for ever."""

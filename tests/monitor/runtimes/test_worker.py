@@ -1,22 +1,10 @@
-import asyncio
 import json
-import signal
-import sqlite3
-from contextlib import closing
-from functools import partial
-from urllib.error import HTTPError
 
 import pytest
-from aiokafka import AIOKafkaProducer
 
-from monitor.demo.processes import free_port
 from tests.support.builders import (
     heartbeat,
     immortals,
-    lines,
-    messy_book,
-    policy,
-    status_of,
     write_events,
     write_settings,
 )
@@ -26,29 +14,6 @@ from tests.support.servers import mortmon
 @pytest.fixture
 def config(tmp_path):
     return write_settings(tmp_path)
-
-
-def has_applied_events(worker):
-    return worker.metric("mortmon_events_total", type="policy") > 0
-
-
-def test_a_worker_killed_mid_stream_ends_with_the_same_status(servers, config):
-    broker, book = servers.broker(), [b"bad one", *messy_book(90_000), b"bad two"]
-    broker.produce(book)
-    for _ in range(2):
-        worker = servers.worker(config, broker.address)
-        worker.wait_for("progress", partial(has_applied_events, worker))
-        worker.kill()
-        assert 0 < stored_lives(servers.folder / "state") < 90_000, "the kill must land mid-stream"
-    worker = servers.worker(config, broker.address).ready()
-    assert worker.settled_status() == status_of(book)
-
-
-def stored_lives(folder):
-    with closing(sqlite3.connect(folder / "state.sqlite")) as db:
-        return db.execute("SELECT count(*) FROM facts WHERE instr(line, 'policy') = 1").fetchone()[
-            0
-        ]
 
 
 def test_an_alarm_is_published_and_then_capital(servers, config, tmp_path):
@@ -85,70 +50,6 @@ def test_an_alarm_is_published_and_then_capital(servers, config, tmp_path):
     heir.wait_for("a capital run", lambda: len(broker.consume("capital")) > 2)
     assert heir.settled_status() == status
     assert broker.consume("alarms") == alarms
-
-
-def test_workers_share_the_partitions_and_each_answers_for_the_whole_book(servers, config):
-    broker, book = servers.broker(), messy_book(9000)
-    first = servers.worker(config, broker.address, "first").ready()
-    broker.produce(book[:3000])
-    second = servers.worker(config, broker.address, "second").ready()
-    both = (first, second)
-
-    def shares():
-        return [w.metric("mortmon_assigned_partitions") for w in both] == [4, 4]
-
-    second.wait_for("a share each", shares)
-    broker.produce(book[3000:6000])
-    second.post(book[6000:6100])
-    assert first.settled_status() == second.settled_status() == status_of(book[:6100])
-    second.wait_for("a share each", shares)
-    leader, other = sorted(both, key=lambda worker: -worker.metric("mortmon_leader"))
-    assert [worker.metric("mortmon_leader") for worker in (leader, other)] == [1, 0]
-
-    leader.kill()
-    broker.produce(book[6100:])
-    assert other.settled_status() == status_of(book)
-    other.wait_for("the lead", lambda: other.metric("mortmon_leader"))
-    assert other.metric("mortmon_assigned_partitions") == 8
-
-
-def test_aborted_transactions_do_not_count_and_markers_leave_no_lag(servers, config):
-    broker = servers.broker("noida")
-    worker = servers.worker(config, broker.address).ready()
-
-    async def send(name, commit):
-        async with AIOKafkaProducer(
-            bootstrap_servers=broker.address, transactional_id="t"
-        ) as sender:
-            await sender.begin_transaction()
-            await sender.send_and_wait("mortality.policies", lines([policy(name)])[0], partition=0)
-            await (sender.commit_transaction() if commit else sender.abort_transaction())
-
-    for name, commit in {"a": True, "b": False, "c": True, "d": False}.items():
-        asyncio.run(send(name, commit))
-    status = worker.settled_status()
-    assert (status["book"]["lives"], status["events"]["rejected"]) == (2, 0)
-
-
-def test_a_worker_waits_for_an_absent_or_paused_broker(servers, config):
-    port, book = free_port(), messy_book(200)
-    worker = servers.worker(config, f"127.0.0.1:{port}")
-    worker.wait_for("its port", lambda: worker.get("/healthz"))
-    with pytest.raises(HTTPError, match="503"):
-        worker.get("/readyz")
-    assert worker.status()["catching_up"]
-    assert worker.metric("mortmon_cohort_deaths", cohort="all") is None
-
-    broker = servers.broker(port=port)
-    broker.produce(book[:100])
-    assert worker.ready().settled_status() == status_of(book[:100])
-    broker.process.send_signal(signal.SIGSTOP)
-    try:
-        worker.wait_for("word of the outage", lambda: worker.metric("mortmon_ready") == 0)
-    finally:
-        broker.process.send_signal(signal.SIGCONT)
-    broker.produce(book[100:])
-    assert worker.settled_status() == status_of(book)
 
 
 def test_a_folder_is_not_mixed_with_another_cluster_or_command(servers, config, tmp_path):

@@ -1,0 +1,44 @@
+"""The journal is shortened after an erasure, through a crash, and under a worker that is away."""
+
+import signal
+
+from monitor.service import codec
+from tests.support.trial import stops_with
+
+
+def compacted(records):
+    """What Kafka's compaction keeps: the last record of each key, unless it is a tombstone."""
+    last = {record.key: record for record in records}
+    return [record for record in records if last[record.key] is record and record.value]
+
+
+def holds(records, life):
+    return any(life in codec.decode(record.value).batch.facts["life_id"] for record in records)
+
+
+def test_kill_9_while_restating_and_a_rebuild_from_the_compacted_journal(trial):
+    trial.on().send()
+    worker = trial.worker(fault="while_restating")
+    trial.ends_well(worker)
+    assert holds(compacted(trial.broker.records("journal")), "a-p0")
+    worker.command("erase", "a-p0")
+    stops_with(worker, -signal.SIGKILL)
+
+    trial.send()  # with a late death of that life
+    trial.sent = [event for event in trial.sent if "'a-p0'" not in str(event)]
+    worker = trial.worker()
+    trial.ends_well(worker)
+    worker.wait_for(
+        "the life to leave the journal",
+        lambda: not holds(compacted(trial.broker.records("journal")), "a-p0"),
+    )
+    trail = worker.messages()
+    worker.stop()
+
+    # A cluster with nothing but what compaction leaves, and none of the input.
+    kept = compacted(trial.broker.records("journal"))
+    trial.on().broker.copy_journal(kept)
+    heir = trial.worker("empty")
+    trial.broker = None
+    trial.ends_well(heir)
+    assert [m["id"] for m in heir.messages()][: len(trail)] == [m["id"] for m in trail]
