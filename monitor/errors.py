@@ -20,3 +20,7 @@ class Undecided(InputError):
 
 class Damaged(ServiceError):
     """Stored data is not what was written. Nothing may be served from it."""
+
+
+class NotStored(ServiceError):
+    """The disk refused, as when it is full. Nothing has changed, so it is safe to try again."""

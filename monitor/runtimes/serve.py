@@ -2,7 +2,7 @@
 
 import asyncio
 
-from monitor.errors import Damaged, InputError, ServiceError
+from monitor.errors import InputError, NotStored
 from monitor.results.reading import Json
 from monitor.service.entry import Entry
 from monitor.service.service import Service
@@ -20,10 +20,11 @@ class Standalone(Service):
     async def append(self, entry: Entry) -> None:
         try:
             await self.in_writer(self.state.apply, entry)
+        except (InputError, NotStored):
+            raise  # nothing was stored
         except Exception as fault:
-            # After these, nothing was stored. After any other, the book may differ from the store.
-            if isinstance(fault, Damaged) or not isinstance(fault, InputError | ServiceError):
-                self._faults.put_nowait(fault)
+            # The book may now differ from the store. A restart rebuilds it.
+            self._faults.put_nowait(fault)
             raise
 
     async def publish(self, messages: list[Json]) -> None:

@@ -13,7 +13,7 @@ from monitor import dates
 from monitor.alarms.changes import called_for
 from monitor.alarms.record import summary
 from monitor.alarms.stale_feeds import FeedWatch
-from monitor.errors import Damaged, ServiceError
+from monitor.errors import NotStored
 from monitor.results.quality import survey
 from monitor.results.reading import Reading
 from monitor.results.scenarios import scenarios
@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.2
 _RETRY_CAPITAL_SECONDS = 60
+_RETRY_STORE_SECONDS = 3
 _MESSAGES_AT_ONCE = 500
 
 
@@ -65,9 +66,7 @@ class Duties:
                     if expired := await asyncio.to_thread(expired_inputs, state.store, days):
                         await service.in_writer(state.store.drop_messages, expired)
                 await service.in_writer(state.keep_ahead_of_today)
-            except Damaged:
-                raise
-            except ServiceError as error:
+            except NotStored as error:
                 log.warning("%s; tidying the folder will be tried again", error)
                 await asyncio.sleep(60)
             await asyncio.sleep(1)
@@ -87,10 +86,14 @@ class Duties:
     async def _while_leader(self, duty: Callable[[], Awaitable[None]]) -> None:
         while True:
             await asyncio.sleep(_TICK_SECONDS)
-            if self._service.is_leader():
-                await duty()
-            else:
+            if not self._service.is_leader():
                 self._judged = None
+                continue
+            try:
+                await duty()
+            except NotStored as error:
+                log.warning("%s; alarms and capital wait for it", error)
+                await asyncio.sleep(_RETRY_STORE_SECONDS)
 
     async def _judge(self) -> None:
         state, last = self._state, self._judged

@@ -40,8 +40,8 @@ class FactTable:
             piece = self._read(rows)
             found += len(piece)
             yield piece.drop("row")
-        if found != self._count():
-            raise Damaged(f"{self._count()} facts were stored, and {found} are there")
+        if self._db.execute("SELECT facts FROM counts").fetchall() != [(found,)]:
+            raise Damaged("the number of facts is not the number that was stored")
 
     def mentioning(self, text: str) -> pl.DataFrame:
         """A pass over every fact."""
@@ -88,23 +88,26 @@ class FactTable:
             f"SELECT group_concat(bucket << {ROW_BITS} | number), max(number) "
             "FROM (SELECT * FROM facts WHERE number > ? ORDER BY number LIMIT ?)"
         )
-        keys, after = [], 0
-        while after is not None:
-            text, after = self._db.execute(query, (after, _KEYS_A_READ)).fetchone()
-            keys.append(_numbers(text))
+        keys, after = [_numbers(None)], 0
+        while (found := self._db.execute(query, (after, _KEYS_A_READ)).fetchone())[0]:
+            if found[1] <= after:
+                raise Damaged("stored facts are out of order")
+            keys.append(_numbers(found[0]))
+            after = found[1]
         return LifeIndex(np.concatenate(keys))
 
     def _read(self, rows: Ints) -> pl.DataFrame:
+        """`rows` are in order."""
         if not len(rows):
             return NO_FACTS.with_columns(row=pl.lit(None, pl.Int64))
         wanted = pl.Series(rows).cast(pl.String).str.join(",").item()
         lines, numbers, seals = self._db.execute(_READ, (f"[{wanted}]",)).fetchone()
-        if not lines or sum(map(zlib.crc32, lines.split(b"\n"))) != seals:
+        found = _numbers(numbers)
+        if not np.array_equal(found, rows) or not np.diff(found).all():
+            raise Damaged("stored facts are missing or repeated")
+        if sum(map(zlib.crc32, lines.split(b"\n"))) != seals:
             raise Damaged("stored facts do not match their checksums")
-        return from_lines(lines).with_columns(row=_numbers(numbers))
-
-    def _count(self) -> int:
-        return int(self._db.execute("SELECT facts FROM counts").fetchone()[0])
+        return from_lines(lines).with_columns(row=found)
 
     def _recount(self, change: int) -> None:
         self._db.execute("UPDATE counts SET facts = facts + ?", (change,))

@@ -11,7 +11,7 @@ import filelock
 import polars as pl
 
 from monitor.book.feeds import Word
-from monitor.errors import Damaged, InputError, ServiceError
+from monitor.errors import Damaged, InputError, NotStored, ServiceError
 from monitor.results.reading import Json
 from monitor.service import schema
 from monitor.service.entry import Entry
@@ -75,14 +75,14 @@ class Store(StoreReader):
     def explaining_failures(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, Damaged) as error:
+        except (sqlite3.Error, UnicodeDecodeError, Damaged) as error:
             if isinstance(error, Damaged) and error.__cause__:
                 raise  # explained already
             name = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
             if name.startswith(_OUTSIDE_FAULTS):
-                raise ServiceError(f"cannot use {self._path}: {error}") from error
+                raise NotStored(f"cannot use {self._path}: {error}") from error
             # The decoder's own words would quote a stored text.
-            cause = "a text is not UTF-8" if "UTF-8" in str(error) else error
+            cause = "a text is not UTF-8" if "UTF-8" in str(error).upper() else error
             raise Damaged(
                 f"{self._path} is damaged: {cause}. Start on an empty folder: a worker rebuilds "
                 "from Kafka, and `serve` needs `mortmon restore`"

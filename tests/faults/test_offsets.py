@@ -45,10 +45,12 @@ def test_input_that_expired_unread_is_reported_and_can_be_sent_again(trial):
 
 
 def test_a_journal_that_has_lost_records_stops_a_new_worker(trial):
-    trial.on("noida").send()
+    trial.on("noida").broker.create("journal", {"cleanup.policy": "delete"})
+    trial.send()
     worker = trial.worker()
     trial.settle(worker)
     worker.stop()
+    assert "set cleanup.policy=compact" in worker.log.read_text()
     trial.broker.expire("journal", before=2)
     stops_with(trial.worker("empty"), 1, "mortality.journal has lost records")
 

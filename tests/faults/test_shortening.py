@@ -3,13 +3,8 @@
 import signal
 
 from monitor.service import codec
+from tests.support.servers import compacted
 from tests.support.trial import stops_with
-
-
-def compacted(records):
-    """What Kafka's compaction keeps: the last record of each key, unless it is a tombstone."""
-    last = {record.key: record for record in records}
-    return [record for record in records if last[record.key] is record and record.value]
 
 
 def holds(records, life):

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.request import Request
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, tansu_command
@@ -159,6 +159,10 @@ class Broker(Child):
         doomed = {TopicPartition(f"mortality.{topic}", 0): RecordsToDelete(before)}
         self._administer(lambda admin: admin.delete_records(doomed))
 
+    def create(self, topic, configs):
+        new = NewTopic(f"mortality.{topic}", 1, 1, topic_configs=configs)
+        self._administer(lambda admin: admin.create_topics([new]))
+
     def delete(self, topic):
         self._administer(lambda admin: admin.delete_topics([f"mortality.{topic}"]))
 
@@ -172,6 +176,12 @@ class Broker(Child):
                 await admin.close()
 
         asyncio.run(run())
+
+
+def compacted(records):
+    """What Kafka's compaction keeps: the last record of each key, unless it is a tombstone."""
+    last = {record.key: record for record in records}
+    return [record for record in records if last[record.key] is record and record.value]
 
 
 class Servers(ExitStack):

@@ -3,6 +3,9 @@
 import ssl
 from typing import Any
 
+from aiokafka import errors
+from aiokafka.conn import create_conn
+
 from monitor.credentials import secret
 from monitor.errors import InputError
 from monitor.settings.kafka import Kafka
@@ -10,6 +13,7 @@ from monitor.settings.kafka import Kafka
 REQUEST_TIMEOUT_MS = 15_000
 # Arguments for any of aiokafka's clients. They hold the password, so never log them.
 Connection = dict[str, Any]
+_REFUSALS = (ssl.SSLError, errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError)
 
 
 def connection(brokers: list[str], settings: Kafka) -> Connection:
@@ -32,6 +36,23 @@ def connection(brokers: list[str], settings: Kafka) -> Connection:
         "sasl_plain_username": settings.username,
         "sasl_plain_password": password,
     }
+
+
+async def check_welcome(reach: Connection) -> None:
+    """aiokafka reports a refused certificate or password as an outage, to be waited out."""
+    options = {name: value for name, value in reach.items() if name != "bootstrap_servers"}
+    for broker in reach["bootstrap_servers"] if reach["security_protocol"] != "PLAINTEXT" else ():
+        host, _, port = broker.rpartition(":")
+        try:
+            (await create_conn(host.strip("[]"), int(port), **options)).close()
+        except (errors.KafkaError, OSError) as failure:
+            for cause in (failure, failure.__cause__):
+                if isinstance(cause, _REFUSALS) and not isinstance(cause, ssl.SSLEOFError):
+                    raise InputError(
+                        f"cannot connect to {broker} with the settings under [kafka]: {cause}"
+                    ) from failure
+        else:
+            return
 
 
 def _context(settings: Kafka) -> ssl.SSLContext:

@@ -9,10 +9,11 @@ from typing import TypeVar
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from monitor.errors import InputError, ServiceError
-from monitor.runtimes.kafka.connection import Connection, connection
+from monitor.runtimes.kafka.connection import Connection, check_welcome, connection
 from monitor.settings.kafka import Kafka
 
 log = logging.getLogger(__name__)
@@ -102,6 +103,7 @@ async def stop_client(stop: Callable[[], Awaitable[None]]) -> None:
 
 
 async def _create(reach: Connection, wanted: dict[str, tuple[int, dict[str, str]]]) -> None:
+    await check_welcome(reach)
     admin = AIOKafkaAdminClient(**reach)
     try:
         await admin.start()
@@ -113,5 +115,15 @@ async def _create(reach: Connection, wanted: dict[str, tuple[int, dict[str, str]
                 code = (await admin.create_topics([topic])).topic_errors[0][1]
                 if code not in (0, TopicAlreadyExistsError.errno):
                     raise for_code(code)(f"creating the topic {name}")
+            elif configs and "delete" in await _cleanup_policy(admin, name):
+                log.warning("%s will lose facts as they age: set cleanup.policy=compact", name)
     finally:
         await admin.close()
+
+
+async def _cleanup_policy(admin: AIOKafkaAdminClient, topic: str) -> str:
+    """Empty where the broker does not say, as for a user who may not ask."""
+    asked = ConfigResource(ConfigResourceType.TOPIC, topic, {"cleanup.policy": None})
+    (answer,) = await admin.describe_configs([asked])
+    entries = (entry for resource in answer.resources for entry in resource[4])
+    return next((str(entry[1]) for entry in entries if entry[0] == "cleanup.policy"), "")
