@@ -56,7 +56,7 @@ def report(found: Forecast, to: int, level: float) -> Json:
         for row in _expectancies(each, forces[sex][1], years, level):
             result["life_expectancy"].append({"sex": sex} | row)
         result["rates"] += ({"sex": sex} | row for row in _rates(each, years, level))
-    if found.causes:
+    if found.causes and found.causes.model.factors:
         result["weights"] = list(found.causes.weights(to, level))
     return result
 
@@ -87,6 +87,12 @@ def _expectancies(found: Projection, forces: Floats, years: range, level: float)
 def _notices(who: str, found: Projection, forces: Floats, years: range) -> Iterator[str]:
     if (oldest := found.bands[-1, 1]) < _FEW_OLD_AGES - 1:
         yield f"{who}: the data ends at age {oldest}, so life expectancy rests on extrapolation"
+    first, last = found.rates[-1, np.array([years[0], years[-1]]) - found.first_year]
+    if oldest > OLDEST and last < first / 2:
+        yield (
+            f"{who}: the rate at {label(found.bands[-1])} halves by {years[-1]}, and that is "
+            "applied to the very oldest too, so life expectancy may be much too high"
+        )
     # Only the cells that the reported rates and life expectancies rest on.
     ages = np.arange(found.bands[0, 0], OLDEST + 1)[:, None]
     met = (found.years >= years[0]) & (found.years - years[-1] <= ages - ages[0])

@@ -185,6 +185,10 @@ def test_crossing_and_runaway_trends_are_pointed_out(run, steady, tmp_path):
     file = write_long(tmp_path / "skewed.csv", exact(skewed[:21]))
     notices = " ".join(run("forecast", file, "--method", "trend")["notices"])
     assert "ends at age 80" in notices and "doubles by" in notices
+    fast = exact(gompertz(AGES, range(6), fall=0.03))
+    fast.bands[-1, 1] = 150
+    notices = run("forecast", write_long(tmp_path / "open.csv", fast))["notices"]
+    assert "90+ halves by 2025" in notices[0]
     crossing = gompertz(AGES, range(10)) * np.exp(np.outer(-0.01 * (AGES - 60), range(10)))
     file = write_long(tmp_path / "crossing.csv", exact(crossing))
     assert "trends cross" in run("forecast", file, "--method", "trend")["notices"][0]
