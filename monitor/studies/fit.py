@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 # A level and a slope, and one year more to show any variance.
 _FEWEST_TO_FIT = 3
+_ADRIFT = 0.05
 _PLAIN = Family()
 _CAVEATS = {
     "map": "the joint mode understates the factors' variances; use MCMC for capital",
@@ -73,6 +74,8 @@ def fit_study(
     checks = validate(data, fit.parameters, np.random.default_rng(seed))
     if not checks:
         log.warning("the checks need an age group seen in all of %d years or more", FEWEST_YEARS)
+    if any(check.name == "factor_persistence" and not check.passed for check in checks):
+        _warn_if_adrift(study, model)
     return Outcome(study, fit, model, checks)
 
 
@@ -174,6 +177,19 @@ def _inspect(study: Study, family: Family) -> None:
     for factor, total in zip(study.factors, study.deaths.sum(axis=(0, 1, 2))[1:], strict=True):
         if not total:
             log.warning("%s has no deaths, so its variance is only the prior's", factor.name)
+
+
+def _warn_if_adrift(study: Study, model: FittedModel) -> None:
+    """Factors that persist can carry part of the trend, and a forecast starts without them."""
+    last, actual = study.years[-1], study.deaths[-1].sum()
+    fitted = (model.parameters.q(last).mean(axis=0) * study.population[-1]).sum()
+    if abs(actual - fitted) > max(_ADRIFT * fitted, 3 * math.sqrt(fitted)):
+        log.warning(
+            "warning: deaths in %d are %s of the fitted trend's, and the factors persist from year "
+            "to year, so forecasts may start at the wrong level; fit fewer years, or allow for "
+            "changes of coding",
+            *(last, f"{actual / fitted:.0%}"),
+        )
 
 
 def _trimmed(study: Study) -> Study:

@@ -131,3 +131,13 @@ def test_the_bernoulli_variant_on_single_ages_from_the_hmd(shared, tmp_path):
     model = load_model(tmp_path / "model")
     q = model.parameters.death_probabilities(model.years)[0, :, 0, 25]
     assert q @ (lived + died / 2) == pytest.approx(died.sum(), rel=0.002)
+
+
+def test_a_trend_that_the_factors_have_taken_over_is_warned_of(causes, tmp_path, caplog):
+    fit("--method", "map", "--factors", "cancer,heart", causes)
+    assert "wrong level" not in caplog.text
+    data = observed(known_model(), 1)
+    data.deaths[..., 2] *= np.exp(np.linspace(-1, 1, 25) ** 2)[:, None, None]
+    bent = write_rows(tmp_path / "bent.csv", rows_of(data))
+    fit("--method", "map", "--factors", "cancer,heart", bent)
+    assert re.search(r"deaths in 2014 are 1[1-9].% of the fitted trend's", caplog.text)
