@@ -8,7 +8,8 @@ from actxps import ExposedDF
 
 census, forces, start, as_of, out = sys.argv[1:]
 dates = dict.fromkeys(["birth_date", "start_date", "end_date", "date_of_death"], pl.Date)
-lives = pl.read_csv(census, schema_overrides=dates).select(
+sexes = pl.Enum(["M", "F"])
+lives = pl.read_csv(census, schema_overrides=dates | {"sex": sexes}).select(
     "birth_date",
     "sex",
     pol_num=pl.int_range(pl.len()),
@@ -28,9 +29,11 @@ study = ExposedDF.expose_cm(
     default_status="Active",
 )
 basis = pl.read_csv(forces).with_row_index("age").unpivot(index="age", variable_name="sex")
-basis = basis.select("sex", pl.col("age").cast(pl.Int32), q=1 - (-pl.col("value") / 12).exp())
+basis = basis.select(
+    pl.col("sex").cast(sexes), pl.col("age").cast(pl.Int32), q=1 - (-pl.col("value") / 12).exp()
+)
 age = (((pl.col("cal_mth") - pl.col("birth_date")).dt.total_days() + 15) / 365.25).cast(pl.Int32)
-bands = pl.Series(["0-59"] * 6 + ["60-69", "70-79", "80-89", "90+"])
+bands = pl.Series(["0-59"] * 6 + ["60-69", "70-79", "80-89", "90+"], dtype=pl.Categorical)
 study.data = (
     study.data.with_columns(age=age, age_band=pl.lit(bands).gather((age // 10).clip(0, 9)))
 ).join(basis, ["sex", "age"])

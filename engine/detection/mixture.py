@@ -56,7 +56,11 @@ def _mean_undershoot_factor(rho: float, step: float) -> float:
     """E exp(-overshoot) of the log-likelihood after a change, by Siegmund's series."""
     information = rho * math.log(rho) - (rho - 1)
     # Terms fall like exp(-n * step * information / 4). Smaller steps make almost no difference.
-    step = max(step, 60 / (information * _MOST_TERMS))
+    return _series(rho, information, max(step, 60 / (information * _MOST_TERMS)))
+
+
+@lru_cache(maxsize=65_536)
+def _series(rho: float, information: float, step: float) -> float:
     n = np.arange(1, int(60 / (information * step)) + 3)
     break_even = np.floor(n * step * (rho - 1) / math.log(rho))
     few_before, few_after = (
@@ -73,9 +77,15 @@ def _run(evidence: Floats, expected: Floats, thresholds: Floats) -> tuple[float,
     value, alarm = 0.0, -1
     for step in range(len(expected)):
         fresh = math.log(expected[step] / _UNIT) if expected[step] > 0 else -np.inf
-        value = 0.0
+        highest = 0.0
         for k in range(len(logs)):
             logs[k] = np.logaddexp(logs[k], fresh) + evidence[k, step]
+            highest = max(highest, logs[k])
+        # The value is at most ln 2 above that, and only matters at the end or near the threshold.
+        if step < len(expected) - 1 and (alarm >= 0 or highest + 0.7 < thresholds[step]):
+            continue
+        value = 0.0
+        for k in range(len(logs)):
             value = np.logaddexp(value, logs[k] - math.log(len(logs)))
         if alarm < 0 and value >= thresholds[step]:
             alarm = step

@@ -27,9 +27,8 @@ def words_in(facts: pl.DataFrame) -> list[Word]:
     )
     day = pl.coalesce("complete_through", "period_end", pl.col("recorded_at") // MICROSECONDS_A_DAY)
     spoken = facts.select("source", "type", day=day, is_exposure=pl.col("exposure").is_not_null())
-    # Most facts say the same as the one before.
-    is_new = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
-    spoken = spoken.filter(is_new, ~pl.col("is_exposure")).unique()
+    # There are only some thousands of distinct words, far too few for two to share a hash.
+    spoken = spoken[spoken.hash_rows().arg_unique()].filter(~pl.col("is_exposure"))
     spoken = spoken.select(pl.col("source").fill_null(UNNAMED), kind, "day")
     return [Word(*row) for row in spoken.unique().iter_rows()]
 

@@ -46,7 +46,7 @@ class InputFile:
         self.dated_by_file_time = extract_date is None
         self.extract_date = extract_date or file_date(path)
         if not self.holds_events:
-            self._read_sheets(b"".join(block for block, _ in chain([self._first], self._blocks)))
+            self._read_sheets()
 
     @property
     def notes(self) -> list[str]:
@@ -93,11 +93,16 @@ class InputFile:
             yield piece
             advance(1 / len(pieces))
 
-    def _read_sheets(self, content: bytes) -> None:
+    def _read_sheets(self) -> None:
         files, day = self._inputs.files, to_day(self.extract_date)
         censuses: list[tuple[int, Sheet, Row]] = []
         for sheet in sheets_in(
-            content, self._name, tab=files.sheet, encoding=files.encoding, separator=files.separator
+            # Not kept under a name, so that its memory is free once the sheets are made.
+            b"".join(block for block, _ in chain([self._first], self._blocks)),
+            self._name,
+            tab=files.sheet,
+            encoding=files.encoding,
+            separator=files.separator,
         ):
             scored = [(fields_named(row.cells, self._inputs.census), row) for row in sheet.head()]
             score, header = max(scored, key=lambda pair: pair[0], default=(0, None))

@@ -12,6 +12,7 @@ from engine.tables.life_table import AGES
 from monitor.book.birthdays import age_on, birthday, new_year, year_of
 from monitor.book.cells import mean_forces
 from monitor.book.grouping import SEXES
+from monitor.book.holdings import PIECE_ROWS
 from monitor.book.rates import Rates
 from monitor.dates import DAYS_A_YEAR, to_day
 from monitor.results.reading import Json, Reading
@@ -61,10 +62,12 @@ def _experience(reading: Reading) -> tuple[Ints, Floats, Floats]:
     trust = included(reading.settings, days) / whole.dispersion
     trust *= remembered(reading.settings, len(days))
     exposed = trust * whole.completeness * whole.normal.seasons.factors(days) / DAYS_A_YEAR
-    spells = reading.book.spells.each().sort(pl.all()).cast(pl.Int64)
-    totals = _by_age_and_year(
-        spells.to_numpy(order="c", writable=True), start, trust, np.append(0, np.cumsum(exposed))
-    )
+    # Sorted, so that floating-point sums do not depend on order of arrival.
+    spells, before = reading.book.spells.each().sort(pl.all()), np.append(0, np.cumsum(exposed))
+    totals = np.zeros((2, 2, AGES, year_of(start + len(trust)) - year_of(start) + 1))
+    for piece in spells.iter_slices(PIECE_ROWS):
+        table = piece.cast(pl.Int64).to_numpy(order="c", writable=True)
+        _add_by_age_and_year(totals, table, start, trust, before)
     sex, age, year = np.nonzero(totals.any(axis=0))
     first = np.array([new_year(year_of(start) + int(n)) for n in year], dtype=np.int64)
     cells = reading.book.cells.filter(pl.col("first") >= start)
@@ -78,9 +81,10 @@ def _experience(reading: Reading) -> tuple[Ints, Floats, Floats]:
 
 
 @kernel
-def _by_age_and_year(spells: Ints, start: int, trust: Floats, exposed_before: Floats) -> Floats:
+def _add_by_age_and_year(
+    totals: Floats, spells: Ints, start: int, trust: Floats, exposed_before: Floats
+) -> None:
     end, first_year = start + len(trust), year_of(start)
-    totals = np.zeros((2, 2, AGES, year_of(end) - first_year + 1))
     for birth, sex, first, last, died in spells:
         day, stop = max(first, start), min(last + 1, end)
         while day < stop:
@@ -91,4 +95,3 @@ def _by_age_and_year(spells: Ints, start: int, trust: Floats, exposed_before: Fl
             if died and until == last + 1:
                 totals[0, sex, age, year] += trust[last - start]
             day = until
-    return totals

@@ -1,6 +1,7 @@
 """The status object that replay prints and the services serve."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -32,9 +33,10 @@ def status(reading: Reading, *, simulate: bool = True) -> Json:
     weighed = scenarios(reading)
     book = _in_force(reading, weighed)
     internal = reading.settings.capital.internal if simulate else None
-    quality = survey(reading)
-    stale = dict(stale_feeds(reading))
-    explained = _explained(reading, book)
+    with ThreadPoolExecutor(1) as aside:
+        surveyed, alarms = aside.submit(survey, reading), aside.submit(_explained, reading, book)
+        valued = None if reading.as_of is None else capital(book.inputs, reading.settings, internal)
+    quality, explained, stale = surveyed.result(), alarms.result(), dict(stale_feeds(reading))
     return {
         "as_of": iso(reading.as_of),
         "frontier": iso(reading.book.reach.frontier),
@@ -56,9 +58,7 @@ def status(reading: Reading, *, simulate: bool = True) -> Json:
             )
         ],
         "scenarios": weighed,
-        "capital": None
-        if reading.as_of is None
-        else capital(book.inputs, reading.settings, internal),
+        "capital": valued,
     }
 
 

@@ -1,6 +1,7 @@
 """The core run once over files."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import polars as pl
@@ -8,11 +9,15 @@ import polars as pl
 from monitor import dates, facts
 from monitor.book.book import Book
 from monitor.book.feeds import Feeds, words_in
+from monitor.book.findings import NO_FINDINGS
+from monitor.book.signed_rows import lean
 from monitor.readers.batch import Batch, Reject, about_dates
 from monitor.results.reading import Reading, check_as_of, evaluate
 from monitor.results.signals import Restarts
 from monitor.results.snapshot import take_snapshot
 from monitor.settings import Settings
+
+FACTS_AT_ONCE = 150_000
 
 
 @dataclass(frozen=True)
@@ -48,12 +53,28 @@ def replay(
     feeds.hear(words_in(everything))
     book = Book(settings, horizon=(feeds.reach(today).frontier or 0) if as_of is None else as_of)
     book.feeds = feeds
-    change = book.prepare(standing)
-    book.apply(change)
+    findings = _load(book, standing)
     book.note_rejects(about_dates(reject.reason) for reject in rejects.values())
     return Replay(
         evaluate(take_snapshot(book, as_of, today), restarts or {}),
         standing,
-        change.after.findings,
+        findings,
         [*rejects.values()],
     )
+
+
+def _load(book: Book, standing: pl.DataFrame) -> pl.DataFrame:
+    """In pieces of whole lives, each prepared while the last is applied. Gives the findings."""
+    count = len(standing) // FACTS_AT_ONCE + 1
+    places = standing.select(piece=pl.col("life_id").hash() % count).with_row_index()
+    filled, findings = lean(standing), [NO_FINDINGS]
+    columns = {name: pl.col(name) for name in filled.columns}
+    with ThreadPoolExecutor(1) as applier:
+        applied = applier.submit(lambda: None)
+        for piece in places.partition_by("piece"):
+            change = book.prepare(facts.from_columns(filled[piece["index"]], **columns))
+            findings.append(change.after.findings)
+            applied.result()
+            applied = applier.submit(book.apply, change)
+        applied.result()
+    return pl.concat(findings)

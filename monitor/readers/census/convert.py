@@ -62,7 +62,8 @@ class Conversion:
             self._text(rows), inputs, int(extract_day), self.notes, whole_file=whole_file
         )
         table = self._with_exits(self._with_codes(self._with_numbers(table)))
-        self.table = with_problems(table, self._rules())
+        # The text has been read, and takes more memory than its meaning.
+        self.table = with_problems(table, self._rules()).drop(*DATES, *_NUMBERS, "sex")
 
     def facts(self, source: str | None, stamp: pl.Expr | None = None) -> pl.DataFrame:
         """`stamp` goes before each row's hash in its event_id, to order rows of the same time."""

@@ -11,6 +11,7 @@ from monitor.dates import to_day
 from monitor.readers.batch import Batch
 from monitor.results import in_force, points
 from monitor.results.status import status, valuation_inputs
+from monitor.runtimes import replay
 from monitor.service.entry import Entry
 from monitor.service.state import State
 from monitor.service.store import Store
@@ -52,6 +53,8 @@ def test_a_book_taken_in_pieces_gives_what_it_does_whole(monkeypatch, tmp_path):
     monkeypatch.setattr(portfolios, "_ROWS_AT_ONCE", 100)
     for module in (holdings, in_force, points):
         monkeypatch.setattr(module, "PIECE_ROWS", 100)
+    monkeypatch.setattr(replay, "FACTS_AT_ONCE", 200)
+    assert valuation_inputs(reading_of(events, AS_OF)).encode() == inputs.encode()
     random.Random(1).shuffle(events)
     with closing(Store(tmp_path)) as store:
         state = State(settings_with(), store)
