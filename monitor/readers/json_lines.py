@@ -23,6 +23,8 @@ from monitor.sheets.source import marked_encoding
 _FROM_INGEST: TypeAdapter[Reject | LoadMark] = TypeAdapter(
     Annotated[Reject | LoadMark, Field(discriminator="type")]
 )
+# As numbers, which `in` finds several times as fast.
+_NEW_LINE, _RETURN = b"\n\r"
 _validate_event = EVENT.validator.validate_json
 # An array, or an object whose first line does not hold it all.
 _DOCUMENT = re.compile(rb"\s*(\[\s*[{\]]|\{[ \t]*[\r\n])")
@@ -86,7 +88,7 @@ def _line_of(name: str, numbered: list[tuple[int, bytes]], index: int) -> str:
 
 def is_one_value(record: bytes) -> bool:
     """Whether `values_in` can be skipped."""
-    return record.startswith(b'{"') and b"\n" not in record and b"\r" not in record
+    return record[:2] == b'{"' and _NEW_LINE not in record and _RETURN not in record
 
 
 def values_in(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:

@@ -6,19 +6,19 @@ give the reason. A property test holds the two to the same facts.
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 from operator import attrgetter
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
+import numpy as np
 import polars as pl
 
 from monitor import facts
-from monitor.dates import DATE_PATTERN, EARLIEST
+from monitor.dates import DATE_PATTERN, EARLIEST, MICROSECONDS_A_DAY
 from monitor.events import HIGHEST_ESCALATION, ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID
+from monitor.limits import DEEPEST_NESTING, LONGEST_RECORD
 
-# Nothing this short is too long, or nested too deeply where it has few brackets.
-_LONGEST = 4_000
-_MOST_BRACKETS = 100
 _MOMENT = (
     f"^{DATE_PATTERN}T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]"
     r"(\.[0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$"
@@ -61,35 +61,41 @@ class _Death(_Event, tag="death", kw_only=True):
 
 
 _decode = msgspec.json.Decoder(_Policy | _Death).decode
+_KINDS = {type(None): 0, _Policy: 1, _Death: 2}
 
 
 def read_plain(texts: Sequence[bytes]) -> tuple[pl.DataFrame, list[int]]:
     """The facts of the plain events, and the places of the other texts, in order."""
-    events: dict[type, list[_Event]] = {_Policy: [], _Death: []}
-    places: dict[type, list[int]] = {_Policy: [], _Death: []}
-    doubted = []
-    for place, text in enumerate(texts):
-        try:
-            if not text.isascii():
-                text.decode()  # msgspec does not check the fields that it skips
-            if len(text) > 2 * _MOST_BRACKETS and not _is_modest(text):
-                raise ValueError
-            event = _decode(text)
-        except (ValueError, msgspec.MsgspecError):
-            doubted.append(place)
-        else:
-            events[type(event)].append(event)
-            places[type(event)].append(place)
+    events = _decoded(texts)
+    kinds = np.fromiter(map(_KINDS.__getitem__, map(type, events)), np.int8, len(events))
+    if max(map(len, texts), default=0) > 2 * DEEPEST_NESTING or not b"".join(texts).isascii():
+        kinds[[not _is_modest(text) for text in texts]] = 0
     tables = [facts.NO_FACTS]
-    for kind in filter(events.get, events):
-        table, is_plain = _facts_of(events[kind])
-        tables.append(table.filter(is_plain))
-        doubted += [places[kind][row] for row in (~is_plain).arg_true()]
-    return pl.concat(tables), sorted(doubted)
+    for kind in (_KINDS[_Policy], _KINDS[_Death]):
+        if (chosen := kinds == kind).any():
+            table, is_plain = _facts_of(list(compress(events, chosen.tolist())))
+            tables.append(table.filter(is_plain))
+            kinds[chosen] *= is_plain.to_numpy()
+    return pl.concat(tables), np.flatnonzero(kinds == 0).tolist()
+
+
+def _decoded(texts: Sequence[bytes]) -> list[Any]:
+    """None for each text that does not fit."""
+    events: list[_Event | None] = []
+    rest = iter(texts)
+    while len(events) < len(texts):
+        try:
+            events.extend(map(_decode, rest))
+        except (ValueError, RecursionError, msgspec.MsgspecError):
+            events.append(None)
+    return events
 
 
 def _is_modest(text: bytes) -> bool:
-    return len(text) <= _LONGEST and text.count(b"[") + text.count(b"{") <= _MOST_BRACKETS
+    """msgspec has no limits, and does not check the encoding of the fields that it skips."""
+    brackets = text.count(b"[") + text.count(b"{") if len(text) > 2 * DEEPEST_NESTING else 0
+    is_utf8 = text.isascii() or "\ufffd" not in text.decode(errors="replace")
+    return is_utf8 and len(text) <= LONGEST_RECORD and brackets < DEEPEST_NESTING
 
 
 def _facts_of(events: list[_Event]) -> tuple[pl.DataFrame, pl.Series]:
@@ -123,7 +129,7 @@ def _facts_of(events: list[_Event]) -> tuple[pl.DataFrame, pl.Series]:
 def _makes_sense(table: pl.DataFrame, left_out: dict[str, pl.Series]) -> pl.Series:
     # A year to spare at each end, so that no time zone can cross a limit.
     first, last = (pl.date(year, 1, 1).cast(pl.Int32) for year in (EARLIEST.year + 1, 9999))
-    recorded = pl.col("recorded_at") // 86_400_000_000
+    recorded = pl.col("recorded_at") // MICROSECONDS_A_DAY
     needed = [
         pl.col("life_id").is_not_null(),
         recorded.is_between(first, last),

@@ -2,10 +2,12 @@
 
 import asyncio
 import errno
+import gc
 import logging
 import os
 import signal
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
@@ -45,9 +47,18 @@ def run_service(
         with closing(build(State(settings, store))) as service:
             try:
                 drop = DropFolder(service, watch) if watch else None
+                _suit_python_to_large_batches()
                 asyncio.run(_run(service, address, access, drop))
             except ExceptionGroup as failures:
                 raise _first(failures) from None
+
+
+def _suit_python_to_large_batches() -> None:
+    # A batch makes objects by the ten thousand, and each 700 would start a search for cycles.
+    gc.freeze()
+    gc.set_threshold(100_000)
+    # Work on columns gives up the GIL at each step, and would wait 5 ms each time to get it back.
+    sys.setswitchinterval(0.0005)
 
 
 async def _run(

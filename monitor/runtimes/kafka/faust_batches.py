@@ -6,14 +6,14 @@ per-event cost also caps a worker at about 15,000 events a second.
 """
 
 import asyncio
-import dataclasses
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import faust
-from aiokafka import AIOKafkaConsumer, OffsetAndMetadata, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, OffsetAndMetadata, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
 from faust.auth import Credentials, SASLCredentials, SSLCredentials
 from faust.transport.drivers import aiokafka as driver
 from faust.transport.utils import DefaultSchedulingStrategy
@@ -28,11 +28,37 @@ log = logging.getLogger(__name__)
 _FAUST_LOG = logging.getLogger("faust")
 
 
+class Record(Protocol):
+    offset: int
+    value: bytes | None
+
+
+class Fetch(NamedTuple):
+    partition: Partition
+    records: list[Record]
+
+
+def _as_decoded(value: bytes) -> bytes:
+    """Marks the consumer whose records `_unwrapped` leaves alone."""
+    return value
+
+
+def _unwrapped(self: PartitionRecords, partition: TopicPartition, record: Record) -> Record:
+    """Wrapping each record costs aiokafka more than decoding its JSON costs us."""
+    return record if self._value_deserializer is _as_decoded else _wrapped(self, partition, record)
+
+
+_wrapped: Callable[..., Record] = PartitionRecords._consumer_record
+PartitionRecords._consumer_record = _unwrapped
+
+
 class _WholeFetches(DefaultSchedulingStrategy):
     def iterate(self, records: Mapping[TP, list[Any]]) -> Iterator[tuple[TP, Any]]:
         for partition, fetched in records.items():
             if fetched:
-                yield partition, dataclasses.replace(fetched[-1], key=None, value=fetched)
+                where, last = (partition.topic, partition.partition), fetched[-1]
+                whole = Fetch(where, fetched)
+                yield partition, ConsumerRecord(*where, last.offset, 0, 0, None, whole, 0, 0, 0, ())
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
@@ -45,6 +71,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         consumer = super()._create_worker_consumer(transport)
         # Faust would read the records of aborted transactions as if they had happened.
         consumer._isolation_level = "read_committed"
+        consumer._value_deserializer = _as_decoded
         return consumer
 
     async def _commit(self, offsets: Mapping[TP, int]) -> bool:
@@ -121,6 +148,7 @@ class BatchApp(faust.App):
             # The least session that Apache Kafka allows: a dead worker is replaced soonest.
             broker_session_timeout=6,
             broker_heartbeat_interval=1,
+            consumer_max_fetch_size=4 * 2**20,
             consumer_metadata_max_age_ms=30_000,
             stream_buffer_maxsize=4,
             stream_recovery_delay=0,

@@ -1,11 +1,12 @@
 """The Faust agent that validates this worker's share of the input and journals it."""
 
 import asyncio
+from bisect import bisect_left
 from collections.abc import AsyncIterable, Iterator
 from contextlib import suppress
 from functools import partial
+from operator import attrgetter
 
-from aiokafka import ConsumerRecord
 from aiokafka.errors import IllegalStateError
 from faust.types import TP
 
@@ -13,7 +14,7 @@ from monitor.errors import InputError, ServiceError
 from monitor.readers.batch import BATCH_ROWS
 from monitor.readers.json_lines import is_one_value, read_values, values_in
 from monitor.runtimes.kafka.connection import Connection
-from monitor.runtimes.kafka.faust_batches import BatchApp
+from monitor.runtimes.kafka.faust_batches import BatchApp, Fetch, Record
 from monitor.runtimes.kafka.journal import Journal
 from monitor.runtimes.kafka.offsets import Offsets
 from monitor.runtimes.kafka.topics import Topics, patiently
@@ -62,19 +63,16 @@ class Intake:
             async with self._one_at_a_time:
                 await self._arrive_at(partition, end)
 
-    async def _agent(self, fetches: AsyncIterable[list[ConsumerRecord]]) -> None:
-        async for records in fetches:
+    async def _agent(self, fetches: AsyncIterable[Fetch]) -> None:
+        async for fetch in fetches:
             async with self._one_at_a_time:
-                await self._take(records)
+                await self._take(*fetch)
 
-    async def _take(self, records: list[ConsumerRecord]) -> None:
-        partition = (records[0].topic, records[0].partition)
+    async def _take(self, partition: Partition, records: list[Record]) -> None:
         if not await self._arrive_at(partition, records[0].offset):
             return
-        position = self.position(partition) or 0
-        entries = _entries(
-            [record for record in records if record.offset >= position], self._state.settings
-        )
+        first = bisect_left(records, self.position(partition) or 0, key=attrgetter("offset"))
+        entries = _entries(Fetch(partition, records[first:]), self._state.settings)
         while (entry := await asyncio.to_thread(lambda: next(entries, None))) is not None:
             await self._write(entry)
 
@@ -102,7 +100,8 @@ class Intake:
         advance(self._journalled, entry.positions)
 
 
-def _entries(records: list[ConsumerRecord], inputs: Inputs) -> Iterator[Entry]:
+def _entries(fetch: Fetch, inputs: Inputs) -> Iterator[Entry]:
+    (topic, number), records = fetch
     texts: list[bytes] = []
     offsets: list[int] = []
     lines: dict[int, int] = {}  # by index, in records of several values
@@ -111,8 +110,7 @@ def _entries(records: list[ConsumerRecord], inputs: Inputs) -> Iterator[Entry]:
         return f"{topic} partition {number} offset {offsets[index]} line {lines.get(index, 1)}"
 
     for record in records:
-        topic, number, value = record.topic, record.partition, record.value or b""
-        if is_one_value(value):
+        if is_one_value(value := record.value or b""):
             texts.append(value)
             offsets.append(record.offset)
         else:

@@ -27,8 +27,8 @@ def test_each_form_gives_the_same_facts_from_a_file_or_a_record(tmp_path, name):
     expected = batch_of(EVENTS).facts.sort("life_id", "policy_id")
     found, rejects = read_file(tmp_path / "events.txt", FORMS[name])
     assert found.equals(expected) and rejects == []
-    record = SimpleNamespace(topic="t", partition=0, offset=0, value=FORMS[name])
-    (entry,) = _entries([record], Inputs())
+    record = SimpleNamespace(offset=0, value=FORMS[name])
+    (entry,) = _entries((("topic", 0), [record]), Inputs())
     assert entry.batch.facts.sort("life_id", "policy_id").equals(expected)
 
 
