@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, kernel
 from engine.capital.payments import YEARS
-from engine.capital.portfolio import NOBODY, ON_BOTH, ON_FIRST, ON_SECOND, Portfolio
+from engine.capital.portfolio import NOBODY, ON_BOTH, Portfolio, chance_on
 
 SINGLY = 200
 _NEGLIGIBLE = 1e-10
@@ -129,12 +129,6 @@ def _cells(size: Ints, ages: Ints, survival: Floats, payments: Floats, real_deat
 
 
 @kernel
-def _chance(alive: Floats, first: int, second: int, on: int, year: int) -> float:
-    of_first = alive[first, year] if on != ON_SECOND else 1.0
-    return float(of_first * (alive[second, year] if on != ON_FIRST else 1.0))
-
-
-@kernel
 def _values(
     alive: Floats, weights: Floats, first: Ints, second: Ints, on: Ints, terms: Ints
 ) -> Floats:
@@ -142,7 +136,7 @@ def _values(
     sums = np.zeros((2, len(on)))
     for row in range(len(on)):
         for year in range(YEARS + 1):
-            value = weights[terms[row], year] * _chance(
+            value = weights[terms[row], year] * chance_on(
                 alive, first[row], second[row], on[row], year
             )
             sums[0, row] += value
@@ -171,7 +165,7 @@ def _sums(
             survival[cell_of[row], 1, year] += share[unit] * alive[second[row], year]
     for row in range(len(on)):
         for year in range(YEARS + 1):
-            chance = _chance(alive, first[row], second[row], on[row], year)
+            chance = chance_on(alive, first[row], second[row], on[row], year)
             payments[cell_of[row], on[row], year] += (
                 amount[row] * weights[terms[row], year] * chance
             )

@@ -46,6 +46,13 @@ class Portfolio:
 
 
 @kernel
+def chance_on(chances: Floats, first: int, second: int, on: int, year: int) -> float:
+    """From those of each kind of life, that of the lives which an annuity hangs on."""
+    of_first = chances[first, year] if on != ON_SECOND else 1.0
+    return float(of_first * (chances[second, year] if on != ON_FIRST else 1.0))
+
+
+@kernel
 def _yearly(logs: Floats, table: Ints, age: Floats, years: Ints) -> Floats:
     """The force is constant within each year of age. Ages past the last column take its rate."""
     survival, last = np.zeros((len(age), YEARS)), logs.shape[1] - 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, kernel
 from engine.capital.payments import YEARS
-from engine.capital.portfolio import ON_FIRST, ON_SECOND, Portfolio
+from engine.capital.portfolio import ON_FIRST, ON_SECOND, Portfolio, chance_on
 from engine.capital.regimes import Regime
 
 
@@ -61,12 +61,6 @@ def _annuities(book: Portfolio) -> tuple[Floats, Ints, Ints, Ints, Ints, Floats,
 
 
 @kernel
-def _staying(survival: Floats, first: int, second: int, on: int, year: int) -> float:
-    of_first = survival[first, year] if on != ON_SECOND else 1.0
-    return float(of_first * (survival[second, year] if on != ON_FIRST else 1.0))
-
-
-@kernel
 def _values(
     survival: Floats,
     weights: Floats,
@@ -81,7 +75,7 @@ def _values(
     for row in range(len(amount)):
         value, in_force = weights[terms[row], 0], 1.0
         for year in range(years[row]):
-            in_force *= _staying(survival, first[row], second[row], on[row], year)
+            in_force *= chance_on(survival, first[row], second[row], on[row], year)
             value += in_force * weights[terms[row], year + 1]
         values[row] = amount[row] * value
     return values
@@ -103,8 +97,8 @@ def _shock_costs(
     for row in range(len(amount)):
         value = shocked_value = 0.0
         for year in range(years[row] - 1, -1, -1):
-            p = _staying(survival, first[row], second[row], on[row], year)
-            shocked_p = _staying(shocked, first[row], second[row], on[row], year)
+            p = chance_on(survival, first[row], second[row], on[row], year)
+            shocked_p = chance_on(shocked, first[row], second[row], on[row], year)
             value = p * (weights[terms[row], year + 1] + value)
             shocked_value = shocked_p * (weights[terms[row], year + 1] + shocked_value)
             staying[year], cost[year] = p, shocked_value - value

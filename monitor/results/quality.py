@@ -76,7 +76,7 @@ def survey(reading: Reading) -> Quality:
     found = {
         "unknown_first_lives": survivors.filter(~pl.col("first_life").is_in(first_lives.implode())),
         "missing_amounts": lives.filter("unpriced") if is_priced else lives.clear(),
-        "possible_duplicate_lives": pl.concat(alike).sort(*_A_PERSON, "death"),
+        "possible_duplicate_lives": pl.concat(alike).sort(*_A_PERSON, "death", "life"),
         "heaped_birth_dates": lives.filter(heaped_birth),
         "heaped_death_dates": dead.filter(heaped_death),
     }
