@@ -5,14 +5,9 @@ args <- commandArgs(trailingOnly = TRUE)
 start <- as.Date(args[3])
 as_of <- as.Date(args[4])
 
-# Base R reads quickest when it is told the columns' types, and parses each date once.
-book <- read.csv(args[1], na.strings = "", colClasses = c(
-  "character", "character", "factor", "character", "character", "character", "numeric", "factor"
-))
-day <- function(text) {
-  distinct <- unique(text)
-  as.Date(distinct, "%Y-%m-%d")[match(text, distinct)]
-}
+# Base R reads quickest when it skips the columns that it has no use for, and parses each date once.
+book <- read.csv(args[1], na.strings = "", colClasses = c("NULL", rep("factor", 5), "NULL", "NULL"))
+day <- function(text) as.Date(levels(text), "%Y-%m-%d")[as.integer(text)]
 death <- day(book$date_of_death)
 first <- pmax(day(book$start_date), start)
 last <- pmin(day(book$end_date), death, as_of, na.rm = TRUE)
