@@ -96,7 +96,7 @@ def whole_command(arrays, folder):
     pl.DataFrame({"q": q.round(6), "amount": amount, **columns}).write_csv(folder / "book.csv")
     command = [sys.executable, "-m", "monitor", "loss", "--json", folder / "book.csv"]
     command += [f"--variance={k}={variance}" for k, variance in enumerate(variances)]
-    return best_time(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True), 1)
+    return best_time(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True), 3)
 
 
 def main(folder):
@@ -120,8 +120,10 @@ def main(folder):
         seconds = best_time(lambda a=arrays: summarise(Policies(*a), {"level": LEVEL}), 3)
         met &= seconds < 2
         print(f"| From arrays to every figure, amounts {name} | {seconds:.2f} s |")
-    print(f"| The whole command, from a CSV file | {whole_command(arrays, folder):.2f} s |")
-    print("\nTargets (twice as fast; under 2 s from arrays):", "met" if met else "MISSED")
+    seconds = whole_command(arrays, folder)
+    met &= seconds < 2
+    print(f"| The whole command, from a CSV file | {seconds:.2f} s |")
+    print("\nTargets (twice as fast; each under 2 s):", "met" if met else "MISSED")
     return 0 if met else 1
 
 

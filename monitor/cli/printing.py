@@ -2,12 +2,13 @@
 
 import textwrap
 from collections.abc import Iterable
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from monitor.results.reading import Json
+Json = dict[str, Any]  # as in results, which the studies' tables need not wait to import
 
 
 def print_status(status: Json) -> None:

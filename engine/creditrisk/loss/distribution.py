@@ -19,6 +19,7 @@ Method = Literal["auto", "fft", "panjer"]
 LARGEST_GRID = 8 * MOST_POINTS  # with a unit of the caller's choice
 FURTHEST_TAIL = 1e-8
 _QUICK_WORK = 2 * 10**7
+_BLOCK = 256
 _TIE = 1e-12  # F(x) this near to p is taken as p
 
 
@@ -41,8 +42,11 @@ class Distribution:
 
     @cached_property
     def cumulative(self) -> Floats:
-        # Millions of tiny terms are lost when added to nearly 1 in double precision.
-        return np.cumsum(self.mass, dtype=np.longdouble).astype(np.float64)
+        # Millions of tiny terms are lost when added one by one to nearly 1, so they go in blocks.
+        sums = np.pad(self.mass, (0, -len(self.mass) % _BLOCK)).reshape(-1, _BLOCK)
+        np.cumsum(sums, axis=1, out=sums)
+        sums[1:] += np.cumsum(sums[:-1, -1], dtype=np.longdouble).astype(np.float64)[:, None]
+        return sums.ravel()[: len(self.mass)]
 
     def quantile(self, level: float) -> float:
         """The value at risk: the least x with F(x) >= level."""
@@ -56,9 +60,9 @@ class Distribution:
     def shortfall(self, level: float) -> float:
         """The mean of the quantiles above `level`, or of those below it if it is under a half."""
         edge = self.quantile(level)
-        if level < 0.5:
-            return edge - float(np.maximum(edge - self.values, 0) @ self.mass) / level
-        return edge + float(np.maximum(self.values - edge, 0) @ self.mass) / (1 - level)
+        index = int(np.searchsorted(self.values, edge))
+        tail = slice(index) if level < 0.5 else slice(index, None)
+        return edge + float((self.values[tail] - edge) @ self.mass[tail]) / min(level, 1 - level)
 
 
 def loss_distribution(
@@ -72,7 +76,8 @@ def loss_distribution(
     """
     if unit is not None and not 0 < unit < math.inf:
         raise ValueError("the unit should be above 0")
-    lattice = on_lattice(policies, unit) if unit else finest_lattice(policies)
+    # Half of a window can be tail that nobody asks about, which should not cost exactness.
+    lattice = on_lattice(policies, unit) if unit else finest_lattice(policies, spare=MOST_POINTS)
     return solve(lattice, lattice.window, method)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from engine.arrays import Floats, Ints
 from engine.creditrisk.loss.policies import Policies
@@ -71,16 +70,19 @@ def in_units(amount: Floats, unit: float) -> tuple[Ints, Floats]:
     if np.abs(exact).max(initial=0) > 2**50:
         raise ValueError(f"the unit {unit:g} is too small for these amounts")
     nearest = np.rint(exact)
-    exact = np.where(np.abs(exact - nearest) <= 1e-14 * np.abs(exact), nearest, exact)
+    np.copyto(exact, nearest, where=np.abs(exact - nearest) <= 1e-14 * np.abs(exact))
     below = np.floor(exact)
     return below.astype(np.int64), exact - below
 
 
 def pooled(steps: Ints, deaths: Floats, shares: Floats) -> tuple[Ints, Floats]:
     """Each row's deaths, split over sectors by its shares, added up by step."""
-    distinct, slot = np.unique(steps, return_inverse=True)
-    adder = csc_array((deaths, slot, np.arange(len(steps) + 1)), (len(distinct), len(steps)))
-    totals = adder @ shares
+    low = steps.min(initial=0)
+    if steps.max(initial=0) - low < len(steps):  # so close together that they need no sorting
+        distinct, slot = np.arange(low, steps.max(initial=0) + 1), steps - low
+    else:
+        distinct, slot = np.unique(steps, return_inverse=True)
+    totals = np.column_stack([np.bincount(slot, deaths * each, len(distinct)) for each in shares.T])
     matter = (distinct != 0) & totals.any(axis=1)
     return distinct[matter], totals[matter]
 
@@ -96,16 +98,20 @@ def on_lattice(policies: Policies, unit: float) -> Lattice:
     return Lattice(steps, deaths, policies.sector_variances, unit, rounding)
 
 
-def finest_lattice(policies: Policies, points: int = MOST_POINTS) -> Lattice:
-    """With a unit that rounds nothing if one fits in `points`, else the finest round one."""
+def finest_lattice(policies: Policies, points: int = MOST_POINTS, spare: int = 0) -> Lattice:
+    """With a unit that rounds nothing if one fits in `points`, else the finest round one.
+
+    A unit that rounds nothing may take `spare` points more.
+    """
     amounts = np.abs(policies.amount[policies.deaths > 0])
     # An estimate from below, which spares most trials.
-    width = max(10 * math.sqrt(policies.variance), amounts.max(initial=0))
+    width = max(14 * math.sqrt(policies.variance), amounts.max(initial=0))
     exact_units = _exact_units(amounts)
+    room = dict.fromkeys(exact_units, points + spare)
     for _ in range(30):
-        fitting = (unit for unit in exact_units if width < unit * points)
+        fitting = (unit for unit in exact_units if width < unit * room[unit])
         lattice = on_lattice(policies, next(fitting, 0) or round_unit(width / points))
-        if len(lattice.window) < points:
+        if len(lattice.window) < room.get(lattice.unit, points):
             return lattice
         width = lattice.unit * (len(lattice.window) + 1)
     raise ValueError(f"no unit fits this distribution into {points:,} points")
@@ -122,6 +128,8 @@ def _exact_units(amounts: Floats) -> list[float]:
     for decimals in range(_FINEST_DECIMAL + 1):
         if amounts.max(initial=0) * 10**decimals > 2**49:
             break
+        if in_units(amounts[:100], 10.0**-decimals)[1].any():
+            continue
         whole, rest = in_units(amounts, 10.0**-decimals)
         if not rest.any():
             divisor = max(int(np.gcd.reduce(whole)), 1) / 10**decimals

@@ -11,6 +11,8 @@ for g[n] = P(S = n). No term is negative, and the work is linear in the number o
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -42,11 +44,16 @@ def by_panjer(lattice: Lattice, window: range) -> Floats:
         for mean, variance in zip(deaths, variances, strict=True)
     )
     rates = np.ascontiguousarray(lattice.deaths / (1 + variances * deaths))
-    mass, rescaled = _recur(lattice.steps, rates, variances, window.stop)
+    mass, rescaled = _compiled()(lattice.steps, rates, variances, window.stop)
     return mass[window.start :] * math.exp(log_of_none + rescaled * math.log(_RESCALE_AT))
 
 
-@kernel
+@cache
+def _compiled() -> Callable[[Ints, Floats, Floats, int], tuple[Floats, int]]:
+    """On first use, so that a book too large for the recursion never waits for the compiler."""
+    return kernel(_recur)
+
+
 def _recur(steps: Ints, rates: Floats, variances: Floats, size: int) -> tuple[Floats, int]:
     """Starts from 1, since P(S = 0) underflows past 745 deaths, and counts its rescalings."""
     sectors = len(variances)

@@ -4,8 +4,9 @@ In the exact model, given the factors, a life dies with probability q (w0 + w1 L
 that is more.
 """
 
+import math
+
 import numpy as np
-from scipy.sparse import csc_array
 from scipy.special import gammaincc
 
 from engine.arrays import Floats
@@ -26,13 +27,15 @@ def total_variation_bound(policies: Policies) -> float:
     certain = np.broadcast_to(np.asarray(policies.probability) >= 1, policies.q.shape)
     deaths = policies.deaths * (policies.amount != 0)
     squares = deaths * policies.q * _second_moment(policies)
-    amounts, group = np.unique(policies.amount, return_inverse=True)
-    adder = csc_array(
-        (deaths * certain, group, np.arange(len(group) + 1)), (len(amounts), len(group))
-    )
-    means = adder @ policies.shares
-    ratios = adder @ (policies.q[:, None] * policies.shares**2) / np.where(means > 0, means, 1)
-    by_amount = np.minimum(ratios.sum(axis=1), np.bincount(group, squares * certain))
+    group = np.unique(policies.amount, return_inverse=True)[1]
+    fixed, ratios = deaths * certain, np.zeros(group.max(initial=-1) + 1)
+    for shares in policies.shares.T:
+        expected = fixed * shares
+        means = np.bincount(group, expected)
+        ratios += np.bincount(group, expected * policies.q * shares) / np.where(means > 0, means, 1)
+        # Every sector only adds to it, and with many amounts the first is often enough.
+        if (by_amount := np.minimum(ratios, np.bincount(group, squares * certain))).sum() >= 1:
+            return 1.0
     highest = policies.q[deaths > 0].max(initial=0)
     bound = by_amount.sum() + squares[~certain].sum() + _chance_of_a_cap(policies, highest)
     return min(1.0, float(bound))
@@ -42,6 +45,10 @@ def excess_variance(policies: Policies) -> float:
     """What second deaths add to the total's variance, if no probability is capped at 1."""
     squares = policies.deaths * policies.q * _second_moment(policies)
     return float(squares @ (policies.amount * policies.over_outcomes(policies.amount)))
+
+
+def bernoulli_standard_deviation(policies: Policies) -> float:
+    return math.sqrt(max(policies.variance - excess_variance(policies), 0))
 
 
 def _second_moment(policies: Policies) -> Floats:

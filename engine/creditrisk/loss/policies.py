@@ -65,8 +65,11 @@ class Policies:
     @cached_property
     def shares(self) -> Floats:
         """Rows by sectors: the idiosyncratic one, then the factors. Each row adds up to 1."""
-        shares = np.column_stack([np.maximum(1 - self._shared, 0), self.weights])
-        shares /= np.maximum(self._shared, 1)[:, None]
+        # Each sector's column is contiguous, since the work goes sector by sector.
+        shares = np.empty((len(self._shared), 1 + len(self.variances)), order="F")
+        shares[:, 0], shares[:, 1:] = np.maximum(1 - self._shared, 0), self.weights
+        over = self._shared > 1
+        shares[over] /= self._shared[over, None]
         return np.broadcast_to(shares, (len(self.q), shares.shape[1]))
 
     @property
