@@ -2,18 +2,15 @@
 
 import logging
 import os
-import re
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from monitor.cli.options import Json, show
+from monitor.cli.study_options import check_output, factors_in, years_in
 from monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from monitor.studies.causes import CauseData
 
 log = logging.getLogger(__name__)
 app = typer.Typer()
@@ -74,85 +71,34 @@ def fit(
     # The chains use the cores, and a second pool of threads only slows them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from engine.creditrisk.estimation.observations import Family
+    from monitor.cli.fit_tables import print_fit
+    from monitor.cli.study_files import read_deaths, reading_settings
+    from monitor.readers.grouped.history import ANY_YEAR, Wanted
     from monitor.studies.causes import ALL_CAUSES
     from monitor.studies.comparability import made_comparable
-    from monitor.studies.fit import fit_study, shortfall, summary
+    from monitor.studies.fit import fit_study, shortfall
+    from monitor.studies.fit_report import summary
     from monitor.studies.model_file import save_model
 
     if factors is None:
         factors = "none" if bernoulli else ALL_CAUSES
-    names = [] if factors.lower() == "none" else [name.strip() for name in factors.split(",")]
+    names = factors_in(factors)
     if bernoulli and names:
         raise InputError("--bernoulli has no factors, so leave out --factors")
     if method == Method.moments and (cohort or estimate_trend or bernoulli):
         raise InputError("--method moments cannot fit --cohort, --estimate-trend or --bernoulli")
-    if output:
-        _check_output(output, [*files, *filter(None, [comparability])])
+    check_output("--output", output, *files, comparability, config)
 
-    span = _span(years) if years is not None else None
-    data, rejected = _read(files, config, span, (min_age, max_age))
+    span = ANY_YEAR if years is None else years_in(years)
+    wanted = Wanted(span, min_age, max_age, every_year=years is not None)
+    data = read_deaths(files, reading_settings(config), wanted)
     if comparability:
         data = made_comparable(data, comparability)
     family = Family(cohort, estimate_trend, bernoulli)
     outcome = fit_study(data.study(names), family, method.value, seed, max_draws)
-    show(summary(outcome) | {"rejected": rejected}, as_json, _print)
-    if not outcome.fit.converged:
-        log.warning("warning: the fit has NOT CONVERGED: %s", shortfall(outcome.fit))
+    # Before printing, which ends the command if its reader has gone.
     if output:
         save_model(outcome.model, output)
-
-
-def _span(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"\s*([0-9]{4})\s*[-\u2013]\s*([0-9]{4})\s*", text)
-    if not match or match[1] > match[2]:
-        raise InputError("--years should be like 1987-2011")
-    return int(match[1]), int(match[2])
-
-
-def _check_output(output: Path, inputs: list[Path]) -> None:
-    """Before the fit, which may be long."""
-    if output.exists() and not output.is_file():
-        raise InputError(f"--output {output} is not an ordinary file")
-    if not (output.parent.is_dir() and os.access(output.parent, os.W_OK)):
-        raise InputError(f"--output {output} is not in a folder that can be written to")
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"--output {output} would overwrite the data")
-
-
-def _read(
-    files: list[Path], config: Path | None, years: tuple[int, int] | None, ages: tuple[int, int]
-) -> "tuple[CauseData, int | None]":
-    """With the number of rows set aside; grouped experience reports its own as it is read."""
-    from monitor.studies.causes_file import read_causes
-    from monitor.studies.named_rows import ColumnsLacking
-
-    if len(files) == 1 and not config:
-        try:
-            data = read_causes(files[0], years, *ages)
-        except ColumnsLacking as error:
-            if "cause" not in error.lacking:
-                raise
-        else:
-            return data, data.rejected
-
-    from engine.projection.surfaces import ProjectionError
-    from monitor.cli.forecasting.reading import Wanted, read_history, reading_settings
-    from monitor.studies.causes_file import refuse_gaps
-    from monitor.studies.forecasts.by_cause import _by_cause
-
-    wanted = Wanted(years or (0, 9999), *ages, every_year=bool(years))
-    history = read_history(files, reading_settings(config), wanted)
-    if years and history.years != years:
-        raise InputError("{} covers only {}-{} of --years".format(files[0], *history.years))
-    try:
-        data = _by_cause(history)
-    except ProjectionError as error:
-        raise InputError(f"{files[0]} cannot be fitted: {error}") from error
-    refuse_gaps(data.name, data.age_groups)
-    return data, data.rejected if history.causes else None
-
-
-def _print(result: dict[str, Any]) -> None:
-    from monitor.cli.fit_tables import print_fit
-
-    print_fit(result)
+    if not outcome.fit.converged:
+        log.warning("warning: the fit has NOT CONVERGED: %s", shortfall(outcome.fit))
+    show(summary(outcome) | {"rejected": data.rejected}, as_json, print_fit)

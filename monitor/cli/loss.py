@@ -1,13 +1,16 @@
 """`mortmon loss` and `mortmon own-funds`: one year of a book under extended CreditRisk+."""
 
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
 import typer
 
 from monitor.cli.options import Json, show
+from monitor.cli.study_options import check_output
 from monitor.errors import InputError
 
 app = typer.Typer()
@@ -18,7 +21,6 @@ Output = Annotated[
 
 
 class Method(StrEnum):
-    auto = "auto"
     fft = "fft"
     panjer = "panjer"
 
@@ -40,23 +42,30 @@ def loss(
         float | None, typer.Option(help="The loss unit. Default: the finest that fits.")
     ] = None,
     method: Annotated[
-        Method, typer.Option(help="auto is the FFT, checked by Panjer where that is quick.")
-    ] = Method.auto,
+        Method, typer.Option(help="Each is checked by the other, where that is quick.")
+    ] = Method.fft,
     output: Output = None,
     as_json: Json = False,
 ) -> None:
     """The one-period distribution of the amounts released by deaths."""
-    from monitor.studies.loss import explained, study
+    # Its idle threads spin, and take the core that reading and the error bounds could use.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from monitor.studies.loss_file import read_loss_file
 
     levels = _levels(quantiles)
     variances, fixed = _by_factor("--variance", variance), _by_factor("--fix", fix)
     if unit is not None and not 0 < unit < math.inf:
         raise InputError("--unit should be above 0")
-    _keep_inputs(output, file)
+    check_output("--output", output, file)
+    with ThreadPoolExecutor(1) as thread:
+        book = thread.submit(read_loss_file, file, variances, fixed)
+        # These take as long to import as half a million rows take to read.
+        from monitor.cli.loss_tables import print_loss
+        from monitor.studies.loss import explained, study
+    route: Literal["auto", "panjer"] = "panjer" if method == Method.panjer else "auto"
     with explained(file):
-        result = study(read_loss_file(file, variances, fixed), levels, unit, method.value, output)
-    show(result, as_json, _print_loss)
+        result = study(book.result(), levels, unit, route, output)
+    show(result, as_json, print_loss)
 
 
 @app.command()
@@ -83,7 +92,9 @@ def own_funds(
     """The one-year fall in own funds, with the parameter risk of a fitted model."""
     from engine.capital.discount import flat
     from monitor.bases.curves import read_curve
+    from monitor.cli.loss_tables import print_own_funds
     from monitor.studies import own_funds as funds
+    from monitor.studies.contracts_file import read_contracts
     from monitor.studies.loss import explained, write_distribution
     from monitor.studies.model_file import load_model
 
@@ -95,12 +106,12 @@ def own_funds(
     _within("--coupon", coupon, -0.1, 0.5)
     _within("--assets", assets, 0, 1e18)
     _within("--level", level, 0.5, 0.99999)
-    _keep_inputs(output, file, model, curve)
+    check_output("--output", output, file, model, curve)
     discount = read_curve(curve) if curve else flat(0.03 if interest is None else interest)
     fitted = load_model(model)
     _within("--year", year, fitted.years[0], fitted.years[-1] + 100)
     year = year or fitted.years[-1] + 1
-    book, rows = funds.read_contracts(file, fitted)
+    book, rows = read_contracts(file, fitted)
     gain = (assets or 0) * (discount[1] * (1 + (coupon or 0)) - 1)
     with explained(file):
         fall = funds.calculate(book, fitted, year, discount, draws, gain)
@@ -108,17 +119,12 @@ def own_funds(
     if output:
         write_distribution(output, {"fall": fall.total.values}, fall.total.mass)
     result = {"year": year, **result, "model_converged": fitted.converged, "rows": rows}
-    show(result, as_json, _print_own_funds)
+    show(result, as_json, print_own_funds)
 
 
 def _within(option: str, value: float | None, least: float, most: float) -> None:
     if value is not None and not least <= value <= most:
         raise InputError(f"{option} should be from {least:g} to {most:g}, not {value:g}")
-
-
-def _keep_inputs(output: Path | None, *inputs: Path | None) -> None:
-    if output and output.resolve() in [path.resolve() for path in inputs if path]:
-        raise InputError(f"--output would overwrite {output}, which is an input")
 
 
 def _number(text: str) -> float:
@@ -145,60 +151,3 @@ def _by_factor(option: str, pairs: list[str] | None) -> dict[str, float]:
             raise InputError(f"{option} names {factor} twice")
         values[factor] = float(value)
     return values
-
-
-def _print_loss(result: dict[str, Any], name: str = "amount") -> None:
-    from monitor.cli.printing import print_table
-
-    grid, error = result["grid"], result["poisson_error"]
-    decimals = max(2, -math.floor(math.log10(grid["unit"]))) if result["mean"] < 1 else 2
-
-    def money(value: float) -> str:
-        return f"{value:,.{decimals}f}"
-
-    print_table(
-        f"Total {name} of {result['expected_deaths']:,.2f} expected deaths: mean "
-        f"{money(result['mean'])}, standard deviation {money(result['standard_deviation'])}",
-        ["Level", "Quantile", "Mean of the tail beyond"],
-        (
-            [level, money(quantile), money(result["expected_shortfall"][level])]
-            for level, quantile in result["quantiles"].items()
-        ),
-    )
-    noise, gap = grid["rounding_standard_deviation"], grid["disagreement"]
-    rounding = f"rounding adds noise of {noise:,.6g}" if noise else "nothing was rounded"
-    check = "" if gap is None else f" Panjer and the FFT agree within {gap:.0e}."
-    print(f"Unit {grid['unit']:,g} on {grid['points']:,} points; {rounding}.{check}")
-    print(
-        "If no life could die twice, the standard deviation would be "
-        f"{money(error['bernoulli_standard_deviation'])}."
-    )
-    if error["total_variation_bound"] < 1:
-        print(f"No probability would move by more than {error['total_variation_bound']:.3g}.")
-    if "amount_2" in result:
-        print()
-        _print_loss(result["amount_2"], "amount_2")
-        if result["correlation"] is not None:
-            print(f"\nThe two totals have a correlation of {result['correlation']:.4f}.")
-
-
-def _print_own_funds(result: dict[str, Any]) -> None:
-    from monitor.cli.printing import print_table
-
-    parts = {
-        "Fluctuation alone": result["fluctuation"],
-        "Change of assumptions alone": result["assumptions"],
-        "Together": result,
-    }
-    print_table(
-        f"Fall in own funds over {result['year']}; best estimate {result['best_estimate']:,.2f}",
-        ["", f"Capital at {100 * result['level']:g}%", "Standard deviation"],
-        (
-            [name, f"{part['capital']:,.2f}", f"{part['standard_deviation']:,.2f}"]
-            for name, part in parts.items()
-            if part
-        ),
-    )
-    print(f"The mean fall beyond the capital is {result['expected_shortfall']:,.2f}.")
-    if (error := result["standard_error"]) is not None:
-        print(f"With {result['draws']:,} draws, the capital's standard error is {error:,.2f}.")

@@ -1,6 +1,5 @@
 """The age groups of a study."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,12 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.arrays import Ints
+from monitor.sheets import labels
 
-OLDEST = 150
-_FORM = re.compile(
-    r"(?P<under><|under)?(?P<first>[0-9]{1,3})(?:\.0*)?"
-    r"(?:(?:-|\u2013|to|_)(?P<last>[0-9]{1,3})|(?P<open>\+|plus|(?:and|&|or)(?:over|older|above)))?"
-)
+OLDEST = labels.NO_LIMIT
 
 
 class AgeGroup(NamedTuple):
@@ -24,12 +20,12 @@ class AgeGroup(NamedTuple):
 
     @classmethod
     def parse(cls, label: str) -> "AgeGroup | None":
-        match = _FORM.fullmatch(re.sub(r"aged?|years?|\s", "", label.lower()))
-        if not match or (match["under"] and (match["last"] or match["open"])):
-            return None
-        first = int(match["first"])
-        first, last = (0, first - 1) if match["under"] else (first, int(match["last"] or first))
-        return cls(first, None if match["open"] else last) if first <= last <= OLDEST else None
+        span = labels.ages(label)
+        return span and cls.of(span)
+
+    @classmethod
+    def of(cls, band: Sequence[int] | Ints) -> "AgeGroup":
+        return cls(int(band[0]), int(band[1]) if band[1] < OLDEST else None)
 
     @property
     def label(self) -> str:
@@ -41,6 +37,11 @@ class AgeGroup(NamedTuple):
     def middle(self) -> float:
         """An open group is taken to centre three years above its start, as 85+ roughly does."""
         return self.first + 3.0 if self.last is None else (self.first + self.last) / 2
+
+
+def bands_of(groups: Sequence[AgeGroup]) -> Ints:
+    """As the projections have them: [group, first and last age]."""
+    return np.array([[first, OLDEST if last is None else last] for first, last in groups])
 
 
 def group_of(ages: ArrayLike, groups: Sequence[AgeGroup]) -> Ints:

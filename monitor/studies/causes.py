@@ -44,7 +44,7 @@ class CauseData:
     deaths: Floats  # [year, sex, age group, cause]
     unlisted: Floats  # [year, sex, age group]: the total of all causes less those listed
     population: Floats  # [year, sex, age group]
-    rejected: int = 0
+    rejected: int | None = 0  # None where another reader has counted and reported them
 
     def index_of(self, cause: str) -> int:
         names = [plain(known.name) for known in self.causes]

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from engine.arrays import Floats
 from monitor.errors import InputError
-from monitor.sheets.words import NULL_WORDS, SEX_OF_WORD, plain
+from monitor.sheets.named import Table, read_table
+from monitor.sheets.words import NULL_WORDS, SEX_OF_WORD, heading, plain
 from monitor.studies.age_groups import OLDEST, AgeGroup
+from monitor.studies.bad_rows import report_set_aside
 from monitor.studies.causes import CauseData, refuse_overlaps
 from monitor.studies.model_file import Factor
-from monitor.studies.named_rows import named_rows, report_set_aside
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,8 @@ _NAMES = {
     "deaths": "deaths death numberofdeaths",
     "population": "population exposure personyears",
 }
+_FIELDS = {name: field for field, names in _NAMES.items() for name in names.split()}
+_COUNTS = ["deaths", "population"]
 _TOTALS = {"all", "total", "allcauses", "allcause", "allcausescombined", "alldeaths", "allages"}
 _BOTH_SEXES = _TOTALS | {"persons", "both", "bothsexes", "b"}
 _NO_AGE = NULL_WORDS - {""} | {"not stated"}
@@ -37,12 +40,17 @@ _SELDOM_NONE = 10  # deaths a year
 _CELL = ["year", "sex", "first"]
 
 
+def field_of(title: str) -> str | None:
+    return _FIELDS.get(heading(title))
+
+
 def read_causes(
     path: Path, years: tuple[int, int] | None = None, min_age: int = 0, max_age: int = OLDEST
 ) -> CauseData:
     """Age groups that start from `min_age` to `max_age`; `years` includes both ends."""
-    name, rows = named_rows(path, _NAMES, ["deaths", "population"], optional=["icd10"])
-    rows = _within(name, _parsed(rows), years, min_age, max_age)
+    required = [field for field in _NAMES if field != "icd10"]
+    table = read_table(path, field_of, required, textual=_NAMES.keys() - _COUNTS)
+    name, rows = table.name, _within(table.name, _parsed(table), years, min_age, max_age)
     _note_ageless(name, rows.filter("ageless"))
     rows = rows.filter(~pl.col("ageless"))
     rejected = report_set_aside(name, rows)
@@ -103,8 +111,12 @@ def _looks_lost(deaths: Floats, unlisted: Floats) -> NDArray[np.bool_]:
     return np.where(np.isnan(unlisted)[..., None], unlikely, unlisted[..., None] > 0.5)
 
 
-def _parsed(rows: pl.DataFrame) -> pl.DataFrame:
+def _parsed(table: Table) -> pl.DataFrame:
     """Without the rows that sum over sexes or ages."""
+    counts = pl.col(_COUNTS)
+    usable = table.numbers(_COUNTS).select(pl.when(counts.is_finite() & (counts >= 0)).then(counts))
+    written = pl.col("population").cast(pl.String).fill_null("").str.to_lowercase()
+    rows = table.rows.with_columns(*usable, blank=written.is_in(NULL_WORDS))
 
     def mapped(column: str, meaning: Callable[[str], object], kind: type[pl.DataType]) -> pl.Expr:
         meanings = {text: meaning(text) for text in rows[column].unique()}
@@ -120,7 +132,7 @@ def _parsed(rows: pl.DataFrame) -> pl.DataFrame:
         "age_group", lambda text: plain(text) in _TOTALS, pl.Boolean
     )
     rows = rows.filter(~summed)
-    blank = pl.col("population_text").str.to_lowercase().is_in(NULL_WORDS)
+    blank = pl.col("blank")
     parsed = rows.with_columns(
         icd10=pl.col("icd10") if "icd10" in rows.columns else pl.lit(""),
         key=mapped("cause", key, pl.String),

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.sheets.named import read_table
+from monitor.sheets.words import heading
 from monitor.studies.causes import CauseData
-from monitor.studies.named_rows import named_rows
 
-_NAMES = {"cause": "cause", "before": "before", "factor": "factor comparabilityfactor"}
+_REQUIRED = ["cause", "before", "factor"]
+_FIELDS = {name: name for name in _REQUIRED} | {"comparabilityfactor": "factor"}
 
 
 def made_comparable(data: CauseData, path: Path) -> CauseData:
@@ -17,9 +19,10 @@ def made_comparable(data: CauseData, path: Path) -> CauseData:
 
     A bad row stops the fit, since to go on without it would bend that cause's trend.
     """
-    name, rows = named_rows(path, _NAMES, ["before", "factor"])
+    table = read_table(path, lambda title: _FIELDS.get(heading(title)), _REQUIRED, ["cause"])
+    rows = table.rows.select("line", "problem", "cause").hstack(table.numbers(_REQUIRED[1:]))
     deaths, seen = data.deaths.copy(), set()
-    for line, problem, cause, before, factor in rows.select("line", "problem", *_NAMES).iter_rows():
+    for line, problem, cause, before, factor in rows.iter_rows():
         try:
             if problem:
                 raise InputError(problem)
@@ -30,7 +33,7 @@ def made_comparable(data: CauseData, path: Path) -> CauseData:
             if (index := data.index_of(cause), before) in seen:
                 raise InputError(f"{cause} has a factor for {before:.0f} already")
         except InputError as error:
-            raise InputError(f"{name} line {line}: {error}") from None
+            raise InputError(f"{table.name} line {line}: {error}") from None
         seen.add((index, before))
         deaths[np.array(data.years) < before, ..., index] *= factor
     return replace(data, deaths=deaths)

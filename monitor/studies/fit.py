@@ -1,21 +1,19 @@
-"""Fitting a study: the refusals and warnings that go with it, and the result as JSON."""
+"""Fitting a study, with the refusals and warnings that go with it."""
 
 import logging
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats
 from engine.creditrisk.estimation import fitting
-from engine.creditrisk.estimation.joint_mode import factor_modes
 from engine.creditrisk.estimation.observations import Family, Observations
 from engine.creditrisk.estimation.validation import FEWEST_YEARS, Check, validate
 from engine.inference.chains import CHAINS, LEAST_ESS, MOST_DIVERGENT, RHAT_BELOW, Sample
 from monitor.errors import InputError
 from monitor.studies.causes import Study
-from monitor.studies.model_file import MOST_DRAWS, FittedModel
+from monitor.studies.model_file import MOST_DRAWS, FittedModel, warn_of_loose_factors
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +69,7 @@ def fit_study(
         max_rhat=_finite(fit.sample.max_rhat) if fit.sample else None,
         min_ess=fit.sample.min_ess if fit.sample else None,
     )
+    warn_of_loose_factors(model)
     checks = validate(data, fit.parameters, np.random.default_rng(seed))
     if not checks:
         log.warning("the checks need an age group seen in all of %d years or more", FEWEST_YEARS)
@@ -93,67 +92,6 @@ def shortfall(fit: fitting.Fit) -> str:
         f"(it should be under {RHAT_BELOW}) and the least effective sample size is "
         f"{sample.min_ess:,.0f} (at least {LEAST_ESS}); raise --max-draws, or use a simpler model"
     )
-
-
-def summary(outcome: Outcome) -> dict[str, Any]:
-    model, fit, sample = outcome.model, outcome.fit, outcome.fit.sample
-    last = model.years[-1]
-    rates, weights = model.parameters.q(last)[:, 0], model.parameters.weights(last)[:, 0]
-    cells = {
-        (s, a): {"sex": sex, "age_group": group.label}
-        for s, sex in enumerate(model.sexes)
-        for a, group in enumerate(model.age_groups)
-    }
-    return {
-        "method": model.method,
-        "converged": model.converged,
-        "max_rhat": model.max_rhat,
-        "min_ess": model.min_ess,
-        "draws": sample.size if sample else None,
-        "divergences": sample.divergences if sample else None,
-        "years": [model.years[0], last],
-        "parameters": fit.free_parameters,
-        "cells_left_out": int((model.population == 0).sum()),
-        "smoothing": fit.smoothing or None,
-        "criteria": asdict(fit.criteria),
-        "checks": [asdict(check) | {"passed": check.passed} for check in outcome.checks],
-        "factors": _factors(outcome),
-        "central": model.parameters.central,
-        "rates": [
-            cell | {"year": last} | _estimate(rates[:, s, a]) for (s, a), cell in cells.items()
-        ],
-        "weights": [
-            cell | {"cause": cause, "year": last} | _estimate(weights[:, s, a, k])
-            for (s, a), cell in cells.items()
-            for k, cause in enumerate(model.causes)
-        ],
-    }
-
-
-def _factors(outcome: Outcome) -> list[dict[str, Any]]:
-    study, parameters = outcome.study, outcome.model.parameters
-    expected = parameters.mean().expected_deaths(study.years, study.population)[0]
-    deaths, expected = (each[..., 1:].sum(axis=(1, 2)) for each in (study.deaths, expected))
-    values = factor_modes(deaths, expected, parameters.variance.mean(axis=0))
-    return [
-        {
-            "cause": factor.name,
-            "icd10": factor.icd10,
-            "variance": _estimate(parameters.variance[:, k]),
-            "realisations": [
-                {"year": year, "value": float(values[t, k])}
-                for t, year in enumerate(study.years)
-                if study.population[t].any()
-            ],
-        }
-        for k, factor in enumerate(study.factors)
-    ]
-
-
-def _estimate(draws: Floats) -> dict[str, Any]:
-    """With the 5% and 95% quantiles, if there are draws."""
-    interval = np.quantile(draws, [0.05, 0.95]).tolist() if len(draws) > 1 else None
-    return {"mean": float(draws.mean()), "interval": interval}
 
 
 def _inspect(study: Study, family: Family) -> None:

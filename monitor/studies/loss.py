@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ import polars as pl
 from engine.arrays import Floats
 from engine.creditrisk.loss.distribution import Distribution, Inexact, Method, loss_distribution
 from engine.creditrisk.loss.joint import joint_distribution
-from engine.creditrisk.loss.poisson_error import excess_variance, total_variation_bound
+from engine.creditrisk.loss.poisson_error import bernoulli_standard_deviation, total_variation_bound
 from engine.creditrisk.loss.policies import Policies
 from engine.creditrisk.loss.risk import read_off, refined
 from monitor.errors import InputError
@@ -32,21 +33,19 @@ def summarise(
     method: Method = "auto",
 ) -> tuple[dict[str, Any], Distribution]:
     """`levels` maps the result's keys to probabilities. Raises ValueError or Inexact."""
-    found = loss_distribution(policies, unit, method)
+    spread = math.sqrt(policies.variance)
+    with ThreadPoolExecutor(1) as thread:
+        poisson_error = thread.submit(_poisson_error, policies)
+        found = loss_distribution(policies, unit, method)
     wanted = list(levels.values())
     risks = read_off(policies, found, wanted) if unit else refined(policies, found, wanted, method)
     summary = {
         "mean": policies.mean,
-        "standard_deviation": math.sqrt(policies.variance),
+        "standard_deviation": spread,
         "quantiles": {key: risks[level].quantile for key, level in levels.items()},
         "expected_shortfall": {key: risks[level].shortfall for key, level in levels.items()},
         "expected_deaths": float(policies.deaths.sum()),
-        "poisson_error": {
-            "total_variation_bound": total_variation_bound(policies),
-            "bernoulli_standard_deviation": math.sqrt(
-                max(policies.variance - excess_variance(policies), 0)
-            ),
-        },
+        "poisson_error": poisson_error.result(),
         "grid": {
             "unit": found.unit,
             "points": len(found.mass),
@@ -57,6 +56,13 @@ def summarise(
         },
     }
     return summary, found
+
+
+def _poisson_error(policies: Policies) -> dict[str, float]:
+    return {
+        "total_variation_bound": total_variation_bound(policies),
+        "bernoulli_standard_deviation": bernoulli_standard_deviation(policies),
+    }
 
 
 def study(

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 MOST_DRAWS = 1000
 IDIOSYNCRATIC = "idiosyncratic"
+# Past this spread, a factor's mean of 1 no longer ties its cause's weight to the cause's deaths.
+_LOOSE_FACTOR = 0.5
 _KIND = "mortmon model"
 _HEADER = "model.json"
 _ARRAYS = ("ages", "cohorts", *DRAWN, "population")
@@ -91,7 +93,7 @@ def save_model(model: FittedModel, path: Path) -> None:
 
 
 def load_model(path: Path) -> FittedModel:
-    """Warns if the fit had not converged."""
+    """Warns if the fit had not converged, or has a loose factor."""
     name, content = name_of(path), read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -118,7 +120,19 @@ def load_model(path: Path) -> FittedModel:
         ) from error
     if not model.converged:
         log.warning("%s is a fit that had NOT CONVERGED; do not rely on results from it", name)
+    warn_of_loose_factors(model)
     return model
+
+
+def warn_of_loose_factors(model: FittedModel) -> None:
+    spreads = np.sqrt(model.parameters.variance).mean(axis=0)
+    for factor, spread in zip(model.factors, spreads, strict=True):
+        if spread > _LOOSE_FACTOR:
+            log.warning(
+                "warning: the factor for %s has a standard deviation of %.2f, so its fitted rates "
+                "and forecasts can lie far from its recent deaths; consider fewer years or factors",
+                *(factor.name, spread),
+            )
 
 
 def _assemble(header: dict[str, Any], arrays: dict[str, Any]) -> FittedModel:

@@ -1,1 +1,1 @@
-"""Behind `mortmon forecast` and `mortmon backtest`: their input, options and tables."""
+"""Behind `mortmon forecast` and `mortmon backtest`: their options and tables."""

@@ -10,6 +10,7 @@ from engine.tables.life_table import LifeTable, TableError
 from monitor.bases.table_files import open_table
 from monitor.bases.tables import life_table
 from monitor.cli.forecasting.request import Request
+from monitor.cli.study_options import factors_in
 from monitor.errors import InputError
 from monitor.studies.causes import ALL_CAUSES
 from monitor.studies.forecasts.by_cause import CauseOptions
@@ -48,29 +49,17 @@ def options_for(request: Request, methods: list[str]) -> Options:
         raise InputError(f"--variance-growth should be from 0 to {MOST_GROWTH:g}")
     if math.isnan(request.level):
         raise InputError("--level should be a number")
-    factors = request.factors or ALL_CAUSES
     return Options(
         request.seed,
         _targets(request.target),
         request.target_year or 0,
         _improvement(request.improvement) if request.improvement is not None else Improvement(),
         CauseOptions(
-            [] if factors.lower() == "none" else names_in(factors),
+            factors_in(ALL_CAUSES if request.factors is None else request.factors),
             load_model(request.model) if request.model else None,
             request.variance_growth,
         ),
     )
-
-
-def names_in(text: str) -> list[str]:
-    return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
-
-
-def years_in(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"\s*([0-9]{4})\s*[-\u2013]\s*([0-9]{4})\s*", text)
-    if not match or match[1] > match[2]:
-        raise InputError(f"--years should be like 1987-2011, not {text!r}")
-    return int(match[1]), int(match[2])
 
 
 def _targets(texts: list[str]) -> dict[str, LifeTable | float]:

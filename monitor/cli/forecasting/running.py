@@ -4,10 +4,12 @@ import logging
 from pathlib import Path
 
 from monitor.bases.writing import write_basis
-from monitor.cli.forecasting.choices import implied_methods, names_in, options_for, years_in
-from monitor.cli.forecasting.reading import Wanted, read_history, reading_settings
+from monitor.cli.forecasting.choices import implied_methods, options_for
 from monitor.cli.forecasting.request import Request
+from monitor.cli.study_files import read_history, reading_settings
+from monitor.cli.study_options import check_output, names_in, years_in
 from monitor.errors import InputError
+from monitor.readers.grouped.history import ANY_YEAR, Wanted
 from monitor.studies.forecasts import backtest
 from monitor.studies.forecasts.history import History
 from monitor.studies.forecasts.methods import FITTED, forecast
@@ -16,7 +18,6 @@ from monitor.studies.forecasts.report import Json, horizon, report, single_age_f
 log = logging.getLogger(__name__)
 
 _YEARS_SHOWN, _MOST_YEARS_SHOWN, _YEARS_TESTED = 30, 75, 10
-_ANY_YEAR = (0, 9999)
 
 
 def run_forecast(request: Request, method: str | None, basis: Path | None) -> Json:
@@ -24,16 +25,16 @@ def run_forecast(request: Request, method: str | None, basis: Path | None) -> Js
     options = options_for(request, [method])
     if bool(request.files) == bool(request.model):
         raise InputError("give either files of deaths and exposure, or --model")
-    inputs = [*request.files, *request.reference, *filter(None, [request.model, request.config])]
-    if basis and basis.resolve() in map(Path.resolve, inputs):
-        raise InputError(f"--basis {basis} is also an input, and would be overwritten")
+    check_output(
+        "--basis", basis, *request.files, *request.reference, request.model, request.config
+    )
     history = reference = None
     if model := options.causes.model:
         last = reach = model.years[-1]
         youngest = model.age_groups[0].first
     else:
         years = years_in(request.years) if request.years else None
-        history, reference = _read(request, years or _ANY_YEAR)
+        history, reference = _read(request, years or ANY_YEAR)
         _check_held(years, history, reference)
         last, reach = history.years[1], (reference or history).years[1]
         youngest = min(int(each.bands[0, 0]) for each in (reference or history).by_sex.values())
@@ -60,7 +61,7 @@ def run_backtest(request: Request, listed: str | None) -> Json:
     years = years_in(request.years) if request.years else None
     if model := options.causes.model:
         years = model.years[0], model.years[-1]
-    history, reference = _read(request, (years[0] if years else 0, request.to or _ANY_YEAR[1]))
+    history, reference = _read(request, (years[0] if years else 0, request.to or ANY_YEAR[1]))
     _check_held(years, history, reference)
     end = history.years[1]
     first, last = years or ((reference or history).years[0], end - _YEARS_TESTED)
@@ -82,7 +83,7 @@ def run_backtest(request: Request, listed: str | None) -> Json:
 
 def _read(request: Request, years: tuple[int, int]) -> tuple[History, History | None]:
     inputs = reading_settings(request.config)
-    stated = not (request.reference or set(years) & set(_ANY_YEAR))
+    stated = not (request.reference or set(years) & set(ANY_YEAR))
     wanted = Wanted(years, request.min_age, request.max_age, stated)
     history = read_history(request.files, inputs, wanted)
     return history, read_history(request.reference, inputs, wanted) if request.reference else None

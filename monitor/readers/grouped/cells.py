@@ -11,10 +11,10 @@ from monitor.errors import Undecided
 from monitor.events import LARGEST_AMOUNT
 from monitor.readers.batch import Batch
 from monitor.readers.census.codes import sexes
-from monitor.readers.grouped import labels
 from monitor.readers.grouped.layouts import Long
 from monitor.readers.rows import content_ids, rejects_of, with_problems
 from monitor.settings.inputs import Inputs
+from monitor.sheets import labels
 from monitor.sheets.numbers import read_numbers
 from monitor.sheets.sheet import Sheet
 from monitor.sheets.words import NULL_WORDS, plain, sex_named_in

@@ -11,10 +11,10 @@ from itertools import pairwise
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.readers.grouped import labels
 from monitor.readers.headings import Names, match_headings
 from monitor.readers.rows import REASON, WHERE, attribute_texts, body_of
 from monitor.settings.inputs import Experience, ExperienceColumns
+from monitor.sheets import labels
 from monitor.sheets.numbers import read_numbers
 from monitor.sheets.sheet import Row, Sheet, cell
 from monitor.sheets.words import SEX_OF_WORD, heading, plain, words_in

@@ -11,14 +11,13 @@ from engine.projection.surfaces import ProjectionError
 from monitor.errors import InputError
 from monitor.studies.forecasts.history import SEX_NAMES, History
 from monitor.studies.forecasts.methods import Options, forecast
-from monitor.studies.forecasts.report import Json, fits
+from monitor.studies.forecasts.report import Json
 
 
 @dataclass(frozen=True)
 class Trial:
     method: str
     converged: bool
-    fits: list[Json]
     predicted: dict[str, Floats]  # by sex, as `predicted_deaths` gives it
 
 
@@ -40,7 +39,7 @@ def trial(
             predicted[sex] = predicted_deaths(found.by_sex[sex], data, level, rng)
         except ProjectionError as error:
             raise InputError(f"{method}: {error}") from error
-    return Trial(method, found.converged, fits(found), predicted)
+    return Trial(method, found.converged, predicted)
 
 
 def report(trials: Sequence[Trial], earlier: History, later: History, level: float) -> Json:
@@ -54,13 +53,10 @@ def report(trials: Sequence[Trial], earlier: History, later: History, level: flo
 
 def _scores(tried: Trial, first_year: int) -> Json:
     cells = np.concatenate(list(tried.predicted.values()), axis=1)
-    by_sex = {sex: part for sex, part in tried.predicted.items() if part[1].any()}
     years = np.flatnonzero(cells[1].any(axis=0))
     return {
         "method": tried.method,
         "converged": tried.converged,
         **asdict(score(cells)),
-        "fits": tried.fits,
-        "by_sex": [{"sex": sex} | asdict(score(part)) for sex, part in by_sex.items()],
         "by_year": [{"year": first_year + int(n)} | asdict(score(cells[..., n])) for n in years],
     }

@@ -14,15 +14,13 @@ from engine.creditrisk.forecast import PAPERS_GROWTH, Year, estimate_growth, for
 from engine.creditrisk.model import Parameters
 from engine.inference.mode import find_mode
 from engine.projection.surfaces import Projection, ProjectionError, band
-from monitor.studies.causes import ALL_CAUSES, CauseData, Study
+from monitor.studies.age_groups import bands_of
+from monitor.studies.causes import ALL_CAUSES, Study
 from monitor.studies.fit import fit_study, observations
-from monitor.studies.forecasts.history import History, age_group, bands_of
+from monitor.studies.forecasts.history import History
 from monitor.studies.model_file import FittedModel
 
 log = logging.getLogger(__name__)
-
-# Past this, a factor's mean of 1 no longer ties its cause's weight to the cause's deaths.
-_LOOSE_FACTOR = 0.5
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ def cause_forecast(
     model, growth = options.model, options.growth
     if model is None:
         assert history is not None
-        study = _by_cause(history).study(options.factors)
+        study = history.cause_data().study(options.factors)
         model = fit_study(study, seed=seed).model
         if growth is None and study.factors:
             growth = _estimated_growth(study)
@@ -100,13 +98,6 @@ def cause_forecast(
         raise ProjectionError("it needs 2 age groups")
     if model.parameters.draws == 1:
         log.warning("note: the model is a point estimate, so the bands hold no parameter risk")
-    for factor, spread in zip(model.factors, np.sqrt(model.parameters.variance).T, strict=True):
-        if spread.mean() > _LOOSE_FACTOR:
-            log.warning(
-                "warning: the factor for %s has a standard deviation of %.2f, so its forecast can "
-                "lie far from its recent deaths; consider fewer years or factors",
-                *(factor.name, spread.mean()),
-            )
     if growth is None and model.factors:
         growth = PAPERS_GROWTH
         log.warning("note: factor variance grows by %s, as in Hirz et al. (2018)", PAPERS_GROWTH)
@@ -131,23 +122,3 @@ def _estimated_growth(study: Study) -> float:
         return posterior.parameters(mode.point)
 
     return estimate_growth(np.array(study.years), study.deaths, study.population, refit)
-
-
-def _by_cause(history: History) -> CauseData:
-    """Grouped experience is a file of causes that lists none."""
-    if history.causes:
-        return history.causes
-    parts = list(history.by_sex.values())
-    if not np.array_equal(parts[0].bands, parts[-1].bands):
-        raise ProjectionError("it needs the same age groups for both sexes")
-    deaths, population = np.array([(p.deaths, p.exposure) for p in parts]).transpose(1, 3, 0, 2)
-    return CauseData(
-        "the experience",
-        tuple(parts[0].years.tolist()),
-        tuple(history.by_sex),
-        tuple(map(age_group, parts[0].bands)),
-        (),
-        np.zeros((*deaths.shape, 0)),
-        deaths,
-        population,
-    )

@@ -7,27 +7,16 @@ from typing import Self
 import numpy as np
 
 from engine.arrays import Ints
-from engine.projection.surfaces import OLDEST, Experience
+from engine.projection.surfaces import Experience, ProjectionError
 from monitor.errors import InputError
-from monitor.studies import age_groups
-from monitor.studies.age_groups import AgeGroup
+from monitor.studies.age_groups import AgeGroup, bands_of
 from monitor.studies.causes import CauseData
 
 SEX_NAMES = {"M": "men", "F": "women"}
 
 
-def age_group(band: Sequence[int] | Ints) -> AgeGroup:
-    return AgeGroup(int(band[0]), int(band[1]) if band[1] <= OLDEST else None)
-
-
 def label(band: Sequence[int] | Ints) -> str:
-    return age_group(band).label
-
-
-def bands_of(groups: Sequence[AgeGroup]) -> Ints:
-    return np.array(
-        [[first, age_groups.OLDEST if last is None else last] for first, last in groups]
-    )
+    return AgeGroup.of(band).label
 
 
 @dataclass(frozen=True)
@@ -47,6 +36,26 @@ class History:
             for n, sex in enumerate(data.sexes)
         }
         return cls(by_sex, data)
+
+    def cause_data(self) -> CauseData:
+        """Grouped experience is a file of causes that lists none."""
+        if self.causes:
+            return self.causes
+        parts = list(self.by_sex.values())
+        if not np.array_equal(parts[0].bands, parts[-1].bands):
+            raise ProjectionError("it needs the same age groups for both sexes")
+        deaths, population = np.array([(p.deaths, p.exposure) for p in parts]).transpose(1, 3, 0, 2)
+        return CauseData(
+            "the experience",
+            tuple(parts[0].years.tolist()),
+            tuple(self.by_sex),
+            tuple(map(AgeGroup.of, parts[0].bands)),
+            (),
+            np.zeros((*deaths.shape, 0)),
+            deaths,
+            population,
+            rejected=None,
+        )
 
     @property
     def years(self) -> tuple[int, int]:

@@ -34,7 +34,7 @@ def single_age_forces(found: Forecast) -> dict[str, tuple[int, Floats]]:
         raise InputError(f"{found.method}: {error}; try another method") from error
 
 
-def fits(found: Forecast) -> list[Json]:
+def _fits(found: Forecast) -> list[Json]:
     return [
         {"sex": sex, "converged": each.converged, "dispersion": each.dispersion, **each.parameters}
         for sex, each in found.by_sex.items()
@@ -48,7 +48,7 @@ def report(found: Forecast, to: int, level: float) -> Json:
         "years": list(found.years),
         "level": level,
         "converged": found.converged,
-        "fits": fits(found),
+        "fits": _fits(found),
         **{name: [] for name in ("notices", "life_expectancy", "rates")},
     }
     for sex, each in found.by_sex.items():

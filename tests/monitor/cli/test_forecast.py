@@ -10,9 +10,10 @@ from engine.creditrisk.model import Parameters
 from engine.projection import poisson
 from engine.projection.surfaces import Experience
 from examples import australian_backtest
-from monitor.cli.forecasting.reading import Wanted, read_history
 from monitor.cli.main import app
+from monitor.cli.study_files import read_history
 from monitor.errors import InputError
+from monitor.readers.grouped.history import Wanted
 from monitor.settings.inputs import Inputs
 from monitor.studies.age_groups import AgeGroup
 from monitor.studies.model_file import Factor, FittedModel, save_model
@@ -268,7 +269,7 @@ def test_cells_that_make_no_surface_are_refused(rows, cause, tmp_path):
         ("forecast --years 2007-2009", "lee-carter for men: it needs 5 years"),
         ("forecast --to 2009", "from 2010 to 2084"),
         ("forecast --min-age 95", "no whole year"),
-        ("forecast --basis FILE", "would be overwritten"),
+        ("forecast --basis FILE", "would overwrite the data"),
         ("backtest --years 1990-2009", "some to test"),
         ("backtest --to 2015", "ends in 2009"),
     ],

@@ -6,7 +6,7 @@ import pytest
 from monitor import facts
 from monitor.dates import iso
 from monitor.errors import InputError
-from monitor.readers.grouped import labels
+from monitor.sheets import labels
 from tests.support import naive
 from tests.support.builders import batch_of, event, policy, read_file, settings_with, status_of
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -54,7 +56,7 @@ def test_causes_that_are_not_factors_are_idiosyncratic(read):
 def test_a_bad_row_costs_its_cell_and_is_never_read_as_no_deaths(read, caplog, cells):
     data = read([changed(ROWS[0], **cells), *ROWS[1:]])
     study = data.study(BOTH)
-    assert data.rejected == 1 and "causes.csv line 2 is set aside" in caplog.text
+    assert data.rejected == 1 and re.search("set aside .*causes.csv line 2: ", caplog.text)
     assert study.population[0, 0, 0] == 0 and not study.deaths[0, 0, 0].any()
     assert (study.deaths[1:] == DATA.deaths[1:]).all() and (study.population == 0).sum() == 1
 
@@ -141,7 +143,7 @@ def test_a_number_that_could_be_read_two_ways_is_refused(tmp_path):
         return write_rows(tmp_path / "a.csv", [row.replace(",", ";") for row in (HEADER, *rows)])
 
     doubtful = changed(ROWS[0], deaths="1.100")
-    with pytest.raises(InputError, match=r"line 2: 1\.100 could have a decimal mark"):
+    with pytest.raises(InputError, match=r"line 2: 1\.100 can be read in two ways"):
         read_causes(saved(doubtful))
     assert read_causes(saved(changed(doubtful, population="1.200.000"))).deaths.sum() == 1100
     with pytest.raises(InputError, match="no rows below its header"):

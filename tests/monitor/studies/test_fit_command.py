@@ -1,3 +1,4 @@
+import errno
 import json
 import re
 
@@ -104,6 +105,7 @@ def test_comparability_factors_undo_a_change_of_coding(tmp_path):
         ("--min-age 90", "no usable row"),
         ("--factors cancer,Cancer", "named twice"),
         ("--factors cancer,all_causes", "stands alone"),
+        ("--factors ,", "name some causes"),
         ("--factors cancer --bernoulli", "has no factors"),
         ("--method moments --cohort", "cannot fit"),
         ("--output {0}", "would overwrite the data"),
@@ -113,6 +115,29 @@ def test_comparability_factors_undo_a_change_of_coding(tmp_path):
 def test_bad_options_are_refused(causes, options, message):
     with pytest.raises(InputError, match=message):
         fit(*options.format(causes).split(), causes)
+
+
+def test_the_model_is_stored_though_nobody_reads_the_output(causes, tmp_path, monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    monkeypatch.setattr("monitor.cli.fit.show", closed)
+    fit("--method", "moments", "--output", tmp_path / "model", causes)
+    assert load_model(tmp_path / "model").method == "moments"
+
+
+def test_a_loose_factor_is_warned_of(tmp_path, caplog):
+    data = observed(known_model(), 1)
+    data.deaths[::2, ..., 1] *= 5
+    path = write_rows(tmp_path / "causes.csv", rows_of(data))
+    fit("--method", "map", "--factors", "cancer,heart", path)
+    assert re.findall(r"factor for (\w+) has a standard deviation", caplog.text) == ["cancer"]
+
+
+def test_a_column_that_says_it_is_scaled_is_refused(causes):
+    causes.write_text(causes.read_text().replace("deaths", "deaths (per 1000)"))
+    with pytest.raises(InputError, match="unscaled"):
+        fit(causes)
 
 
 def test_a_population_in_thousands_is_refused(causes):

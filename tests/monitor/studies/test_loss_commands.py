@@ -91,8 +91,8 @@ def test_a_bad_row_costs_only_itself(run, caplog, row, problem):
         (BOOK, [*CANCER, "--quantiles", "0.999999999999"], "by at least"),
         (BOOK, [*CANCER, "--unit", "0.0001"], "points"),
         (BOOK, [*CANCER, "--unit", "nan"], "above 0"),
-        ("", [], "no header"),
-        ("q,amount\n", [], "no usable row"),
+        ("", [], "no column for q, amount"),
+        ("q,amount\n", [], "no rows below"),
         ("q,amount,w_a,w_b\n0.1,1,0.6,0.6\n", ["--fix", "a=1", "--fix", "b=1"], "no usable row"),
         ("q,amount,q\n0.1,1,0.2\n", [], "two columns give q"),
         ("q (%),amount\n0.5,1\n", [], "unscaled"),
@@ -103,6 +103,36 @@ def test_a_bad_row_costs_only_itself(run, caplog, row, problem):
 def test_unusable_input_is_explained(run, content, options, cause):
     with pytest.raises(InputError, match=cause):
         run("loss", content, *options)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,0.1,10,0.5\n\n,,,\nB,1e-2,1.234,0\nC,2,1,0\n\n",
+        "A,0.1,10,0.5\r\n B , .2,+3,1\r\nC,,1,0\r\nD,0.1,inf,0\r\nE,nan,1,0",
+        "A,0.1,10,0.5\n Grand total ,0.1,10,0.5\n",
+        "A,0.1,10,0.5\nB,0.1,10\nC,0.1,10,\n",
+        "A,0.1,10,0.5\nB,0.1,1,000,0.5\nC,0.1,10,0.5,\nname,q,amount,w_cancer\n",
+    ],
+)
+def test_the_short_cut_for_tidy_files_changes_nothing(run, caplog, monkeypatch, rows):
+    def outcome():
+        caplog.clear()
+        return run("loss", "name,q,amount,w_cancer\n" + rows, *CANCER), caplog.messages
+
+    quick = outcome()
+    monkeypatch.setattr("monitor.sheets.named.read_tidy", lambda *_: None)
+    assert outcome() == quick and quick[0]["rows"]["rejected"]
+
+
+def test_a_tidy_file_takes_the_short_cut(run, monkeypatch):
+    monkeypatch.delattr("monitor.sheets.named.sheets_in")
+    assert run("loss", '\ufeff"q","amount"\n0.1,10\n\n')["mean"] == 1
+
+
+def test_a_long_tail_does_not_cost_whole_amounts_their_unit(run):
+    result = run("loss", "q,amount,count,w_cancer\n0.1,1,1e7,1\n", *CANCER, "--quantiles", 0.995)
+    assert result["quantiles"] == {"0.995": stats.nbinom(10, 10 / (10 + 1e6)).ppf(0.995)}
 
 
 def test_a_row_of_totals_is_no_policy(run):

@@ -15,11 +15,11 @@ _WHOLE = r"([0-9]{1,3})(?:[.,]0*)?"
 
 def ages(label: str) -> Span | None:
     """65, 65-69, 65 to 69, 85+, 85 and over, <1 or under 1."""
-    text = re.sub(r"\b(aged?|years?)\b", "", label.lower()).strip()
+    text = re.sub(r"aged?|years?", "", label.lower()).strip()
     if match := re.fullmatch(rf"{_WHOLE}(?:\s*(?:-|\u2013|to|_)\s*{_WHOLE})?", text):
         span = int(match[1]), int(match[2] or match[1])
     elif match := re.fullmatch(
-        rf"{_WHOLE}\s*(?:\+|p|plus|(?:and|&|or) (?:over|above|older))", text
+        rf"{_WHOLE}\s*(?:\+|p|plus|(?:and|&|or)\s*(?:over|above|older))", text
     ):
         span = int(match[1]), NO_LIMIT
     elif match := re.fullmatch(rf"(?:<|under)\s*{_WHOLE}", text):
