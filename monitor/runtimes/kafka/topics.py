@@ -115,7 +115,8 @@ async def _create(reach: Connection, wanted: dict[str, tuple[int, dict[str, str]
                 code = (await admin.create_topics([topic])).topic_errors[0][1]
                 if code not in (0, TopicAlreadyExistsError.errno):
                     raise for_code(code)(f"creating the topic {name}")
-            elif configs and "delete" in await _cleanup_policy(admin, name):
+        for name in existing & {name for name, (_, configs) in wanted.items() if configs}:
+            if "delete" in await _cleanup_policy(admin, name):
                 log.warning("%s will lose facts as they age: set cleanup.policy=compact", name)
     finally:
         await admin.close()
@@ -124,6 +125,9 @@ async def _create(reach: Connection, wanted: dict[str, tuple[int, dict[str, str]
 async def _cleanup_policy(admin: AIOKafkaAdminClient, topic: str) -> str:
     """Empty where the broker does not say, as for a user who may not ask."""
     asked = ConfigResource(ConfigResourceType.TOPIC, topic, {"cleanup.policy": None})
-    (answer,) = await admin.describe_configs([asked])
+    try:
+        (answer,) = await admin.describe_configs([asked])
+    except BROKER_FAILURES:
+        return ""
     entries = (entry for resource in answer.resources for entry in resource[4])
     return next((str(entry[1]) for entry in entries if entry[0] == "cleanup.policy"), "")
