@@ -20,7 +20,8 @@ class Word(NamedTuple):
     day: int
 
 
-def words_in(facts: pl.DataFrame) -> list[Word]:
+def words_in(facts: pl.DataFrame, past: int | None = None) -> list[Word]:
+    """Of the days up to `past`, which has come, only the last can matter, and only it is given."""
     kind = pl.col("type").replace_strict(
         {"heartbeat": "heartbeat", "policy": "policies", "policy_voided": "policies"},
         default="deaths",
@@ -30,6 +31,9 @@ def words_in(facts: pl.DataFrame) -> list[Word]:
     # There are only some thousands of distinct words, far too few for two to share a hash.
     spoken = spoken[spoken.hash_rows().arg_unique()].filter(~pl.col("is_exposure"))
     spoken = spoken.select(pl.col("source").fill_null(UNNAMED), kind, "day")
+    if past is not None:
+        last = pl.col("day").filter(pl.col("day") <= past).max().over("source", "kind")
+        spoken = spoken.filter((pl.col("day") > past) | (pl.col("day") == last))
     return [Word(*row) for row in spoken.unique().iter_rows()]
 
 

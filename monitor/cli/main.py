@@ -1,5 +1,7 @@
 """The commands and their options. Each imports its work when run, to keep --help quick."""
 
+import atexit
+import gc
 import json
 import logging
 import sys
@@ -189,6 +191,10 @@ class _ToStandardError(logging.Handler):
 
 
 def main() -> None:
+    # Imports and batches make objects by the ten thousand, and each 700 would start a search
+    # for cycles. So would the end of the process.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(level=logging.ERROR, format="%(message)s", handlers=[_ToStandardError()])
     logging.getLogger("monitor").setLevel(logging.INFO)
     # It logs every failed attempt to connect; we report an outage once, in our own words.

@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import gc
 import logging
 import os
 import signal
@@ -41,24 +40,17 @@ def run_service(
     """Run until SIGINT or SIGTERM. Any failure of a part stops the whole, with its cause."""
     access = Access.for_bind(address[0])
     check_secrets(settings)
+    # Work on columns gives up the GIL at each step, and would wait 5 ms each time to get it back.
+    sys.setswitchinterval(0.0005)
     with closing(Store(folder)) as store:
         if (owner := store.settle("command", command)) != command:
             raise InputError(f"{folder} holds the state of `mortmon {owner}`; use another folder")
         with closing(build(State(settings, store))) as service:
             try:
                 drop = DropFolder(service, watch) if watch else None
-                _suit_python_to_large_batches()
                 asyncio.run(_run(service, address, access, drop))
             except ExceptionGroup as failures:
                 raise _first(failures) from None
-
-
-def _suit_python_to_large_batches() -> None:
-    # A batch makes objects by the ten thousand, and each 700 would start a search for cycles.
-    gc.freeze()
-    gc.set_threshold(100_000)
-    # Work on columns gives up the GIL at each step, and would wait 5 ms each time to get it back.
-    sys.setswitchinterval(0.0005)
 
 
 async def _run(

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from monitor import facts
+from monitor import dates, facts
 from monitor.book.feeds import words_in
 from monitor.service.entry import Entry
 from monitor.service.erasure import ERASURE, Erased
@@ -30,9 +30,10 @@ class Contest:
             gone = gone.filter(pl.col("life_id").is_in(self.erased.ids_among(gone["life_id"])))
             self.before = pl.concat([self.before, gone.drop("row")])
         rejects = self.erased.rejects_among(entry.all_messages()) if self.erased.rejects else set()
+        words = words_in(entry.batch.facts, dates.today()) if len(entry.batch.facts) else []
         self.outcome = Outcome(
             winners,
-            [*entry.words, *(words_in(entry.batch.facts) if len(entry.batch.facts) else ())],
+            [*entry.words, *words],
             gone["row"],
             frozenset(rejects.union(*(erasure["rejects"] for erasure in erasures))),
             bool(dropped),

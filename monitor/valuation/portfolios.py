@@ -14,10 +14,11 @@ from engine.arrays import Floats, Ints, kernel
 from engine.capital.payments import FOR_LIFE, payment_weights
 from engine.capital.portfolio import NOBODY, Portfolio
 from engine.tables.life_table import AGES
-from monitor.book.birthdays import age_on, birthday, exact_age_on
+from monitor.book.birthdays import age_on, birthday
 from monitor.book.rates import Rates, Rows, Tables, force_from, row_at
 from monitor.settings.basis import Basis
 from monitor.settings.capital import Capital
+from monitor.valuation.condensing import condensed, exact_ages_on
 from monitor.valuation.inputs import LIVES, NO_GROUP, TERMS, Adjustment, Inputs, cohort_name
 from monitor.valuation.pieces import Piece
 
@@ -40,7 +41,10 @@ class Builder:
 
     def pieces(self) -> Iterator[Piece]:
         """For figures that add up, in pieces that bound the memory used."""
-        return map(self._piece, self._of_lives().iter_slices(_ROWS_AT_ONCE))
+        points = self._of_lives()
+        if len(points) and self._by_age_alone:
+            points = condensed(points, self.inputs.day)
+        return map(self._piece, points.iter_slices(_ROWS_AT_ONCE))
 
     def whole(self) -> tuple[Portfolio, pl.DataFrame]:
         points = self._of_lives()
@@ -65,6 +69,10 @@ class Builder:
         multiplier = chosen[:, 1] * self.adjustments[0]
         return rates, Rows(chosen[:, 0].astype(np.int64), multiplier, np.array(inputs.band_of_age))
 
+    @property
+    def _by_age_alone(self) -> bool:
+        return self._rates[0].by_age_alone and not self._rates[0].select_years
+
     def _of_lives(self) -> pl.DataFrame:
         return self.inputs.points.filter(pl.col("group") != NO_GROUP)
 
@@ -75,7 +83,7 @@ class Builder:
         pairs = np.full(len(lives), NOBODY)
         pairs[lives[:, 0] != NO_GROUP] = kind_of
         paths = kinds.copy()
-        if rates.by_age_alone and not rates.select_years:
+        if self._by_age_alone:
             paths[:, 1:] = inputs.day  # one life born today passes through every rate of its group
         paths, table = _distinct(paths)
 
@@ -83,7 +91,7 @@ class Builder:
         book = Portfolio(
             q=_rates_by_age(paths, inputs.day, rates.tables, rows),
             table=table,
-            age=_exact_ages(kinds[:, 1].copy(), inputs.day),
+            age=exact_ages_on(kinds[:, 1].copy(), inputs.day),
             weights=weights,
             first=pairs[::2].copy(),
             second=pairs[1::2].copy(),
@@ -158,11 +166,3 @@ def _rates_by_age(paths: Ints, today: int, tables: Tables, rows: Rows) -> Floats
                 total, day = total + force * (until - day), until
             q[path, age] = -math.expm1(-rows.multiplier[row] * total / (day - first))
     return q
-
-
-@kernel
-def _exact_ages(births: Ints, day: int) -> Floats:
-    ages = np.empty(len(births))
-    for life in range(len(births)):
-        ages[life] = exact_age_on(births[life], day)
-    return ages
