@@ -30,7 +30,7 @@ def words_in(facts: pl.DataFrame, past: int | None = None) -> list[Word]:
     spoken = facts.select("source", "type", day=day, is_exposure=pl.col("exposure").is_not_null())
     # There are only some thousands of distinct words, far too few for two to share a hash.
     spoken = spoken[spoken.hash_rows().arg_unique()].filter(~pl.col("is_exposure"))
-    spoken = spoken.select(pl.col("source").fill_null(UNNAMED), kind, "day")
+    spoken = spoken.select(pl.col("source").fill_null(UNNAMED), kind=kind, day="day")
     if past is not None:
         last = pl.col("day").filter(pl.col("day") <= past).max().over("source", "kind")
         spoken = spoken.filter((pl.col("day") > past) | (pl.col("day") == last))
