@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.forecasting.request import Request
+from monitor.cli.forecasting.request import MAX_AGE, MIN_AGE, Request
 from monitor.cli.options import Json, show
 
 app = typer.Typer()
@@ -71,8 +71,8 @@ def forecast(
     basis: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the forecast here as a basis (CSV).")
     ] = None,
-    min_age: MinAge = 50,
-    max_age: MaxAge = 100,
+    min_age: MinAge = MIN_AGE,
+    max_age: MaxAge = MAX_AGE,
     level: Level = 0.9,
     reference: Reference = None,
     target: Target = None,
@@ -113,8 +113,8 @@ def backtest(
     to: Annotated[
         int | None, typer.Option(metavar="YEAR", help="The last year tested. Default: the data's.")
     ] = None,
-    min_age: MinAge = 50,
-    max_age: MaxAge = 100,
+    min_age: MinAge = MIN_AGE,
+    max_age: MaxAge = MAX_AGE,
     level: Level = 0.9,
     reference: Reference = None,
     target: Target = None,

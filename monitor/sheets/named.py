@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from monitor.errors import InputError
+from monitor.errors import InputError, Undecided
 from monitor.sheets.numbers import read_numbers
 from monitor.sheets.opening import sheets_in
 from monitor.sheets.sheet import Row, Sheet, cell
@@ -87,9 +87,13 @@ def read_table(
 def _only_sheet(
     content: bytes, name: str, lacking: Callable[[Row], list[str]], required: Sequence[str]
 ) -> tuple[Sheet, Row]:
+    try:
+        sheets = list(sheets_in(content, name))
+    except Undecided as error:  # It would name a setting, and these files are read with none.
+        raise InputError(f"{error.problem}; save it as UTF-8") from error
     nearest = [
         (sheet, min(sheet.head(), key=lambda row: len(lacking(row)), default=Row(0, [])))
-        for sheet in sheets_in(content, name)
+        for sheet in sheets
     ]
     found = [(sheet, header) for sheet, header in nearest if not lacking(header)]
     if len(found) > 1:

@@ -125,13 +125,12 @@ def load_model(path: Path) -> FittedModel:
 
 
 def warn_of_loose_factors(model: FittedModel) -> None:
-    spreads = np.sqrt(model.parameters.variance).mean(axis=0)
-    for factor, spread in zip(model.factors, spreads, strict=True):
-        if spread > _LOOSE_FACTOR:
+    for factor, variances in zip(model.factors, model.parameters.variance.T, strict=True):
+        if np.sqrt(variances).mean() > _LOOSE_FACTOR:
             log.warning(
                 "warning: the factor for %s has a standard deviation of %.2f, so its fitted rates "
                 "and forecasts can lie far from its recent deaths; consider fewer years or factors",
-                *(factor.name, spread),
+                *(factor.name, np.sqrt(variances.mean())),
             )
 
 

@@ -103,10 +103,11 @@ def _check_moments(mass: Floats, lattice: Lattice, window: range, tolerance: flo
     """Underflow loses mass. Wrapping round keeps it, but moves the mean or the variance."""
     mean, variance = lattice.moments()
     away = (np.arange(len(mass)) + (window.start - mean)) / len(mass)
+    # Not @, whose threads can take longer to wake on a busy machine than all of the rest.
     errors = {
         "total probability": mass.sum() - 1,
-        "mean": away @ mass,
-        "variance": (away * away) @ mass - variance / len(mass) ** 2,
+        "mean": np.einsum("i,i", away, mass),
+        "variance": np.einsum("i,i,i", away, away, mass) - variance / len(mass) ** 2,
     }
     for name, error in errors.items():
         if not abs(error) <= tolerance:

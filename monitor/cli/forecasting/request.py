@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+MIN_AGE, MAX_AGE = 50, 100
+
 
 class Request(NamedTuple):
     files: list[Path]

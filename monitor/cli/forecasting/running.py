@@ -5,7 +5,7 @@ from pathlib import Path
 
 from monitor.bases.writing import write_basis
 from monitor.cli.forecasting.choices import implied_methods, options_for
-from monitor.cli.forecasting.request import Request
+from monitor.cli.forecasting.request import MAX_AGE, MIN_AGE, Request
 from monitor.cli.study_files import read_history, reading_settings
 from monitor.cli.study_options import check_output, names_in, years_in
 from monitor.errors import InputError
@@ -30,6 +30,8 @@ def run_forecast(request: Request, method: str | None, basis: Path | None) -> Js
     )
     history = reference = None
     if model := options.causes.model:
+        if (request.min_age, request.max_age) != (MIN_AGE, MAX_AGE):
+            raise InputError("--model has its own ages; leave out --min-age and --max-age")
         last = reach = model.years[-1]
         youngest = model.age_groups[0].first
     else:

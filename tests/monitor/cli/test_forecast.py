@@ -223,6 +223,8 @@ def test_a_stored_cause_model(run, tmp_path, caplog):
     save_model(replace(model, parameters=loose), tmp_path / "model")
     assert run("forecast", "--model", tmp_path / "model")["fits"][0]["variance_growth"] == 0.22
     assert "neoplasms has a standard deviation of 1.00" in caplog.text
+    with pytest.raises(InputError, match="its own ages"):
+        run("forecast", "--model", tmp_path / "model", "--min-age", 70)
 
 
 def test_months_are_added_up_and_a_part_year_is_left_out(tmp_path, caplog):

@@ -94,6 +94,7 @@ def test_a_bad_row_costs_only_itself(run, caplog, row, problem):
         ("", [], "no column for q, amount"),
         ("q,amount\n", [], "no rows below"),
         ("q,amount,w_a,w_b\n0.1,1,0.6,0.6\n", ["--fix", "a=1", "--fix", "b=1"], "no usable row"),
+        ("name,q,amount\n김철수,0.1,1\n".encode("cp949"), [], "save it as UTF-8"),
         ("q,amount,q\n0.1,1,0.2\n", [], "two columns give q"),
         ("q (%),amount\n0.5,1\n", [], "unscaled"),
         ("q;amount\n1e-2;1.234\n", [], "two ways"),
