@@ -28,13 +28,23 @@ _MOST_TERMS = 20_000
 def mixture(
     direction: Direction, deaths: Floats, expected: Floats, threshold: float | Floats
 ) -> DrawUp:
-    evidence = np.array([log_likelihood(rho, deaths, expected) for rho in RHOS[direction]])
+    evidence = log_likelihoods(direction, deaths, expected)
     thresholds = np.full(len(deaths), threshold, dtype=np.float64)
-    value, alarm = _run(evidence, np.ascontiguousarray(expected), thresholds)
+    value, alarm = _run(evidence, log_stakes(expected), thresholds)
     if alarm < 0:
         return DrawUp(value, None, None)
     since = np.cumsum(evidence[:, alarm::-1], axis=1).max(axis=0)
     return DrawUp(value, alarm, alarm - int(np.argmax(since)))
+
+
+def log_likelihoods(direction: Direction, deaths: Floats, expected: Floats) -> Floats:
+    """By rho and step."""
+    return np.array([log_likelihood(rho, deaths, expected) for rho in RHOS[direction]])
+
+
+def log_stakes(expected: Floats) -> Floats:
+    """The logarithm of what each step adds to R, in the value's unit."""
+    return np.log(expected / _UNIT, out=np.full(len(expected), -np.inf), where=expected > 0)
 
 
 def mixture_threshold(direction: Direction, step: float, deaths_between_alarms: float) -> float:
@@ -72,17 +82,16 @@ def _series(rho: float, information: float, step: float) -> float:
 
 
 @kernel
-def _run(evidence: Floats, expected: Floats, thresholds: Floats) -> tuple[float, int]:
+def _run(evidence: Floats, stakes: Floats, thresholds: Floats) -> tuple[float, int]:
     logs = np.full(len(evidence), -np.inf)
     value, alarm = 0.0, -1
-    for step in range(len(expected)):
-        fresh = math.log(expected[step] / _UNIT) if expected[step] > 0 else -np.inf
+    for step in range(len(stakes)):
         highest = 0.0
         for k in range(len(logs)):
-            logs[k] = np.logaddexp(logs[k], fresh) + evidence[k, step]
+            logs[k] = np.logaddexp(logs[k], stakes[step]) + evidence[k, step]
             highest = max(highest, logs[k])
         # The value is at most ln 2 above that, and only matters at the end or near the threshold.
-        if step < len(expected) - 1 and (alarm >= 0 or highest + 0.7 < thresholds[step]):
+        if step < len(stakes) - 1 and (alarm >= 0 or highest + 0.7 < thresholds[step]):
             continue
         value = 0.0
         for k in range(len(logs)):

@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.detection.cusum import log_likelihood
-from engine.detection.mixture import _UNIT, RHOS, Direction
+from engine.detection.mixture import Direction, log_likelihoods, log_stakes
 
 
 def cusum_path(rho: float, deaths: Floats, expected: Floats, head_start: float = 0.0) -> Floats:
@@ -19,8 +19,8 @@ def cusum_path(rho: float, deaths: Floats, expected: Floats, head_start: float =
 
 def mixture_path(direction: Direction, deaths: Floats, expected: Floats) -> Floats:
     """Each R sums, over the steps so far, expected deaths times the likelihood ratio since."""
-    evidence = np.array([log_likelihood(rho, deaths, expected) for rho in RHOS[direction]])
+    evidence = log_likelihoods(direction, deaths, expected)
     total = np.cumsum(evidence, axis=1)
-    fresh = np.log(expected / _UNIT, out=np.full(len(expected), -np.inf), where=expected > 0)
+    fresh = log_stakes(expected)
     logs = total + np.logaddexp.accumulate(fresh - (total - evidence), axis=1)
     return np.asarray(np.logaddexp(0, np.logaddexp.reduce(logs) - np.log(len(logs))))

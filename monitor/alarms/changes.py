@@ -61,12 +61,19 @@ def _raises(record: Record, reading: Reading) -> Iterator[Json]:
             "date": iso(found.first_alarm),
             "change_date": iso(found.change),
             "rho": detector.rho,
+            "cause": detector.cause,
             "threshold": found.threshold_at_alarm,
             "value": found.value,
-            "deaths": cohort.deaths,
-            "expected": cohort.expected,
+            **_totals(cohort, detector),
             **explanation,
         }
+
+
+def _totals(cohort: CohortReading, detector: Detector) -> Json:
+    if not detector.cause:
+        return {"deaths": cohort.deaths, "expected": cohort.expected}
+    seen = cohort.watched_by(detector).seen
+    return {"deaths": int(seen.deaths.sum()), "expected": float(seen.expected.sum())}
 
 
 def _new_alarms(record: Record, reading: Reading) -> Iterator[tuple[CohortReading, Detector]]:
@@ -107,7 +114,7 @@ def _withdrawals(record: Record, reading: Reading) -> Iterator[Json]:
 
 def _following(last: Json, reading: Reading, state: str) -> Json:
     message = _message(reading, last["cohort"], last["detector"], last["episode"], state)
-    return message | {"date": last["date"], "text": last["text"]}
+    return message | {"cause": last.get("cause"), "date": last["date"], "text": last["text"]}
 
 
 def _message(

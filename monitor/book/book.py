@@ -8,11 +8,12 @@ import polars as pl
 
 from monitor.book.cells import assemble_cells
 from monitor.book.feeds import Feeds
-from monitor.book.findings import findings_in
+from monitor.book.findings import findings_in, unreadable_causes
 from monitor.book.grouping import Grouping
 from monitor.book.holdings import Holdings
 from monitor.book.ledger import Ledger
 from monitor.book.lives import NO_REPORTS, Lives, assemble, death_reports
+from monitor.book.mix import Mix
 from monitor.book.rates import Rates
 from monitor.book.records import Records, records_in
 from monitor.book.signed_rows import SignedRows
@@ -52,6 +53,10 @@ class Book:
         self.rates = Rates(settings.basis)
         self.rows = self.rates.for_rows(self.grouping)
         self.ledger = Ledger(self.origin, self.horizon, self.rates.tables)
+        self._model = settings.causes.model if settings.causes else None
+        self.mix = self._model and Mix(
+            self.origin, self.horizon, self.rates.tables, self.grouping, self._model
+        )
         nothing = self._of(NO_FACTS)
         self.holdings = Holdings.like(nothing.lives.policies)
         self.cells = SignedRows.like(nothing.cells)
@@ -70,6 +75,8 @@ class Book:
         for part, sign in ((change.before, -1), (change.after, 1)):
             if part is not None:
                 self.ledger.post(part.lives.spells, sign, self.rows)
+                if self.mix:
+                    self.mix.post(part.lives.spells, sign, self.rows)
                 self.holdings = self.holdings.posted(part.lives.policies, sign)
                 self.cells = self.cells.posted(part.cells, sign)
                 self.spells = self.spells.posted(part.spells, sign)
@@ -81,13 +88,13 @@ class Book:
             self.counts.update(rejected=1, impossible_dates=int(is_date))
 
     def _of(self, facts: pl.DataFrame) -> Contribution:
-        records = records_in(facts)
+        records = records_in(facts, self._model.classifier if self._model else None)
         lives = assemble(records, self.grouping, self.settings.quality.identifiers)
         cells, unusable = assemble_cells(facts, self.grouping, self.rates)
-        findings = pl.concat([findings_in(records), unusable])
+        findings = pl.concat([findings_in(records), *unreadable_causes(records), unusable])
         spells = lives.spells["birth_date", "sex", "first", "last", "died"]
-        estimating = self.settings.reporting.delay == "estimated"
-        reports = death_reports(records, lives, self.grouping) if estimating else NO_REPORTS
+        wanted = self._model or self.settings.reporting.delay == "estimated"
+        reports = death_reports(records, lives, self.grouping) if wanted else NO_REPORTS
         spells = spells if self.settings.scenarios else spells.clear()
         counts = _counts(records, cells, findings)
         return Contribution(lives, cells, findings, spells, reports, counts)

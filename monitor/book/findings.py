@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from monitor.book.records import IDENTITY, Records
+from monitor.studies.icd import UNREADABLE
 
 NO_FINDINGS = pl.DataFrame(schema={"life_id": pl.String, "finding": pl.String, "count": pl.Int32})
 
@@ -48,6 +49,12 @@ def findings_in(records: Records) -> pl.DataFrame:
             ),
         ]
     return pl.concat([NO_FINDINGS, *(rows for tally in tallies for rows in _listed(tally))])
+
+
+def unreadable_causes(records: Records) -> Iterator[pl.DataFrame]:
+    if "cause" in records.deaths:
+        unreadable = pl.col("cause") == UNREADABLE
+        yield from _listed(records.deaths.select("life_id", unreadable_causes=unreadable))
 
 
 def _listed(tally: pl.DataFrame) -> Iterator[pl.DataFrame]:

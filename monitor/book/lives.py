@@ -19,7 +19,7 @@ _HELD = [
 ]
 NO_REPORTS = pl.DataFrame(
     schema={"died": pl.Int32, "reported": pl.Int32, "row": pl.Int32}
-    | {"source": pl.String, "before_policy": pl.Boolean}
+    | {"source": pl.String, "before_policy": pl.Boolean, "cause": pl.Int16}
 )
 
 
@@ -64,19 +64,21 @@ def assemble(records: Records, grouping: Grouping, identifiers: list[str] | None
 
 
 def death_reports(records: Records, lives: Lives, grouping: Grouping) -> pl.DataFrame:
-    """Each death that counts: its source, ledger row, and the days of it and of its report."""
+    """Each death that counts: its source, ledger row, cause, day, and the day of its report."""
     if not lives.spells["died"].any():
         return NO_REPORTS
     died = lives.spells["birth_date", "last", "group", "death_row", "known"]
     died = died.filter(lives.spells["died"])
     ages = ages_on(*(died[name].to_numpy().astype(np.int64) for name in ("birth_date", "last")))
     band = grouping.band_of_age[np.minimum(ages, AGES - 1)]
+    causes = records.deaths.get_column("cause", default=None)
     return died.select(
         died="last",
         reported=records.deaths["reported"].gather(died["death_row"]),
         row=pl.Series(died["group"].to_numpy() * grouping.bands + band, dtype=pl.Int32),
         source=records.deaths["source"].gather(died["death_row"]).fill_null(""),
         before_policy=pl.col("known") > pl.col("last"),
+        cause=pl.lit(None, pl.Int16) if causes is None else causes.gather(died["death_row"]),
     )
 
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from monitor.dates import MICROSECONDS_A_DAY
 from monitor.facts import effective_deaths, may_repeat
+from monitor.studies.icd import Classifier
 
 IDENTITY = ["birth_date", "sex", "attributes"]
 _OF_A_POLICY = [
@@ -20,7 +21,7 @@ class Records:
     # Policies, with life, death and death_row: those of lives that have one, and the others.
     single: pl.DataFrame
     several: pl.DataFrame
-    # death_row, life, life_id, death, source, reported (a day)
+    # death_row, life, life_id, death, source, reported (a day) and, with a model, cause
     deaths: pl.DataFrame
 
 
@@ -33,11 +34,17 @@ def recorded_day() -> pl.Expr:
     return (pl.col("recorded_at") // MICROSECONDS_A_DAY).cast(pl.Int32)
 
 
-def records_in(facts: pl.DataFrame) -> Records:
+def records_in(facts: pl.DataFrame, classifier: Classifier | None = None) -> Records:
     """`facts` must hold every standing fact of each life that it mentions."""
-    deaths = effective_deaths(facts).select(
+    died = effective_deaths(facts)
+    deaths = died.select(
         life_key(), "life_id", "source", death="date_of_death", reported=recorded_day()
     )
+    if classifier:
+        texts = died["cause"].fill_null("")
+        distinct = texts.unique()
+        places = pl.Series([classifier.place(text) for text in distinct], dtype=pl.Int16)
+        deaths = deaths.with_columns(cause=texts.replace_strict(distinct, places).cast(pl.Int16))
     deaths = deaths.with_row_index("death_row")
     policies = facts[_OF_A_POLICY].filter(facts["type"] == "policy")
     lives = policies.select(life_key()).join(

@@ -8,6 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from monitor.report import release_table
+
 Json = dict[str, Any]  # as in results, which the studies' tables need not wait to import
 
 
@@ -47,6 +49,8 @@ def print_status(status: Json) -> None:
         print_table("Allowances", ["Cohort", "Level", "Trend", "Seasons", "Dispersion"], rows)
     if status["scenarios"]:
         _print_scenarios(status["scenarios"])
+    if status["causes"] and status["causes"]["years"]:
+        _print_causes(status["causes"]["years"][-2:], level)
     if status["book"]["policies"]:
         print_capital(status["capital"])
 
@@ -64,6 +68,32 @@ def print_capital(capital: Json) -> None:
     )
     if "internal" in capital:
         _print_internal(capital["internal"], capital["best_estimate"])
+    if capital.get("release"):
+        print_table(
+            f"{release_table.TITLE}. {release_table.DANGER}",
+            ["Quantity", *release_table.HEADINGS],
+            release_table.rows(capital["release"], "{:,.0f}".format),
+        )
+
+
+def _print_causes(years: list[Json], level: str) -> None:
+    for year in years:
+        print_table(
+            f"Causes in {year['year']}: {_ratio(year['coded_share'])} of deaths have one, "
+            f"and their A/E is {_ratio(year['actual_to_expected'])}",
+            ["Cause", "Deaths", "Expected", f"Factor ({level} interval)"],
+            (
+                [
+                    _name({"cause": each["cause"]}),
+                    f"{each['deaths']:,}",
+                    f"{each['expected']:,.2f}",
+                    "{:.3f} ({:.3f}-{:.3f})".format(factor["mean"], *factor["interval"])
+                    if (factor := each["factor"])
+                    else "-",
+                ]
+                for each in year["causes"]
+            ),
+        )
 
 
 def _print_internal(internal: Json, best_estimate: float) -> None:

@@ -114,10 +114,8 @@ def read(
     as_of: date | None,
     extracted: date | None,
     known_at: date | None = None,
-    decisions: Path | None = None,
 ) -> Reading:
-    restarts = _restarts_in(decisions) if decisions else None
-    return replay_files(paths, load_settings(config), as_of, extracted, known_at, restarts).reading
+    return replay_files(paths, load_settings(config), as_of, extracted, known_at).reading
 
 
 def capital_of(reading: Reading) -> Json:
@@ -139,7 +137,7 @@ def _warn(found: list[dict[str, str]]) -> None:
         log.warning("note: %s", notice["message"])
 
 
-def _restarts_in(path: Path) -> Restarts:
+def restarts_in(path: Path) -> Restarts:
     try:
         return Record(json.loads(read_bytes(path))["messages"]).restarts
     except (ValueError, LookupError, TypeError, AttributeError) as error:

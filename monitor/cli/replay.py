@@ -33,7 +33,7 @@ def replay(
         from monitor.report.writing import check_target, write_report
 
         check_target(report)
-    restarts = reading._restarts_in(decisions) if decisions else {}
+    restarts = reading.restarts_in(decisions) if decisions else {}
     settings = load_settings(config)
     found = reading.replay_files(files, settings, as_of, extract_date, known_at, restarts).reading
     status = reading.status_of(found)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from monitor.dates import parse_date, to_day
-from monitor.report import words
+from monitor.report import release_table, words
 from monitor.report.axes import Scale, Time
 from monitor.report.chart import Chart
 from monitor.report.markup import Content, Markup, section, table, tag
@@ -39,6 +39,7 @@ def capital(view: View) -> Content:
         _over_time(view, now),
         table([f"At {words.day(now['as_of'])}", "Best estimate", "SCR", "Risk margin"], rows),
         _internal(now["internal"]) if "internal" in now else None,
+        _release(now["release"]) if now.get("release") else None,
     )
 
 
@@ -105,3 +106,9 @@ def _internal(internal: Json) -> Markup:
             for name, label in rules.items()
         ),
     )
+
+
+def _release(release: Json) -> Content:
+    headings = [release_table.TITLE, *release_table.HEADINGS]
+    remark = f"{release_table.DANGER}: too few deaths, so too little released."
+    return [table(headings, release_table.rows(release, words.money)), tag("p.muted", remark)]

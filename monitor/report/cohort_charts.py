@@ -30,6 +30,7 @@ def looks_for(detector: Detector) -> str:
         if detector.rho is None
         else f"a {'fall' if detector.rho < 1 else 'rise'} to {words.level(detector.rho)}"
     )
+    change += f" in deaths from {detector.cause}" * bool(detector.cause)
     return change + ", by amounts" * (detector.by == "amounts")
 
 

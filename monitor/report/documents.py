@@ -9,6 +9,7 @@ from importlib import metadata, resources
 from monitor.report import words
 from monitor.report.alarms import alarm_list, trail
 from monitor.report.capital import capital
+from monitor.report.causes import causes
 from monitor.report.cohorts import detail, explorer, ranking
 from monitor.report.grounds import basis, glossary, quality, tables_of
 from monitor.report.markup import Content, Markup, join, section, tag
@@ -43,6 +44,7 @@ def filling(view: View, cohort: str | None) -> str:
             summary(view),
             alarm_list(view),
             explorer(view, cohort) if view.ranked else None,
+            causes(view),
             capital(view),
             quality(view),
             trail(view),
@@ -74,6 +76,7 @@ def report(view: View, known_at: date | None = None) -> str:
         summary(view),
         alarm_list(view),
         ranking(view) if details else None,
+        causes(view),
         capital(view),
         quality(view),
         basis(view),

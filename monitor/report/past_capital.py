@@ -40,7 +40,12 @@ def _period_ends(start: date, as_of: int) -> list[int]:
 def _until(book: Snapshot, day: int) -> Snapshot:
     days = slice(day - int(book.days[0]) + 1)
     parts = [
-        replace(part, lives=part.lives[days], cells=part.cells and part.cells[days])
+        replace(
+            part,
+            lives=part.lives[days],
+            cells=part.cells and part.cells[days],
+            mix={cell: daily[days] for cell, daily in part.mix.items()},
+        )
         for part in book.parts
     ]
     cells = book.cells.filter(pl.col("last") <= day)

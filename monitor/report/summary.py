@@ -9,8 +9,8 @@ from monitor.results.reading import Json
 
 _COHORTS_NAMED = 3
 _DATA_BEHIND = {"stale_feed", "held_file", "beyond_frontier"}
-_FALLEN, _RISEN = "Mortality seems to have fallen {}.", "Mortality seems to have risen {}."
-_UNCLEAR = "An alarm stands {}, though the experience since shows no clear, lasting change."
+_FALLEN, _RISEN = "Mortality{} seems to have fallen {}.", "Mortality{} seems to have risen {}."
+_UNCLEAR = "An alarm stands {1}, though the experience since shows no clear, lasting change."
 
 
 def summary(view: View) -> Markup:
@@ -107,18 +107,22 @@ def _sentences(view: View) -> Iterator[str]:
 
 
 def _changes(view: View) -> Iterator[str]:
-    moved: dict[str, dict[str, None]] = {}
+    moved: dict[tuple[str, str | None], dict[str, None]] = {}
     for alarm in view.alarms:
         if found := alarm.found:
             # An alarm stands after a passing shock, when the level since it may be ordinary.
             (lower, upper), before = found["alarm"]["level_interval"], found["reference_level"]
-            sentence = _FALLEN if upper < before else _RISEN if lower > before else _UNCLEAR
-            moved.setdefault(sentence, {})[f"for {words.cohort_phrase(alarm.key)}"] = None
-    for sentence, cohorts in moved.items():
+            rose = found["alarm"]["direction"] == "up"
+            is_clear = lower > before if rose else upper < before
+            sentence = (_RISEN if rose else _FALLEN) if is_clear else _UNCLEAR
+            moved.setdefault((sentence, found["cause"]), {})[
+                f"for {words.cohort_phrase(alarm.key)}"
+            ] = None
+    for (sentence, cause), cohorts in moved.items():
         named = [*cohorts]
         if len(named) > _COHORTS_NAMED + 1:
             named[_COHORTS_NAMED:] = [f"for {len(named) - _COHORTS_NAMED:,} more cohorts"]
-        yield sentence.format(words.listed(named))
+        yield sentence.format(f" from {cause}" * bool(cause), words.listed(named))
 
 
 def _notices(notices: list[str]) -> Content:

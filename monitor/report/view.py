@@ -6,7 +6,6 @@ from urllib.parse import quote
 
 from monitor.alarms.record import OPEN, Record
 from monitor.report.markup import Markup, tag
-from monitor.report.paths import watch_of
 from monitor.report.words import cohort_title
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.signals import Restarts, Watch, cohort_id
@@ -83,9 +82,9 @@ class View:
             if last["state"] == "stale" and source in told
         }
 
-    @cached_property
+    @property
     def watch(self) -> Watch:
-        return watch_of(self.reading)
+        return self.reading.watch
 
     @cached_property
     def ranked(self) -> list[Cohort]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from monitor.book.grouping import BUILT_IN, UNKNOWN
 from monitor.dates import iso, to_date
+from monitor.results.cause_status import about_causes
 from monitor.results.diagnostics import missing_allowances
 from monitor.results.quality import FINDINGS, Quality
 from monitor.results.reading import Reading
@@ -12,11 +13,23 @@ from monitor.sheets.words import plain
 
 # Real tables reach this by about age 95.
 _LOWEST_CLOSING_RATE = 0.2
+_SHORT_HISTORY = (
+    "There is too little history of reports to estimate their delay.",
+    'If deaths are reported at once, set reporting.delay = "none".',
+)
+_RECODED = (
+    "Deaths seem to be recorded again when their cause is known, which hides their first delay.",
+    "To avoid this, send a cause with the death's first recorded_at and a greater event_id.",
+)
 
 
 def notices(reading: Reading, quality: Quality) -> list[dict[str, str]]:
     found = [*_about_feeds(reading), *_about_settings(reading), *_about_basis(reading)]
-    found += [*missing_allowances(reading), *_about_records(reading, quality)]
+    found += [
+        *missing_allowances(reading),
+        *about_causes(reading),
+        *_about_records(reading, quality),
+    ]
     return [{"code": code, "message": message} for code, message in found]
 
 
@@ -67,12 +80,12 @@ def _about_feeds(reading: Reading) -> Iterator[tuple[str, str]]:
 def _about_settings(reading: Reading) -> Iterator[tuple[str, str]]:
     settings = reading.settings
     if reading.late.method == "cautious":
-        days = settings.reporting.cautious_days
+        why, remedy = _RECODED if reading.late.recoded else _SHORT_HISTORY
         yield (
             "cautious_delay",
-            "There is too little history of reports to estimate their delay. So any shortfall of "
-            f"deaths in the last {days} days is put down to late reports, and those days raise no "
-            'alarm for fewer deaths. If deaths are reported at once, set reporting.delay = "none".',
+            f"{why} So any shortfall of deaths in the last {settings.reporting.cautious_days} days "
+            "is put down to late reports, and those days raise no alarm for fewer deaths. "
+            f"{remedy}",
         )
     for shared in settings.prior.shared:
         if reading.cohorts[1:] and not any(c.shares == shared.name for c in reading.cohorts):

@@ -28,6 +28,7 @@ FINDINGS = {
     "unknown_first_lives": "Survivors' pensions with an unknown first life, valued as in payment",
     "unmatched_deaths": "Deaths with no policy, not counted",
     "deaths_outside_cover": "Deaths on a day when no policy was in force, not counted",
+    "unreadable_causes": "Deaths with a cause that cannot be placed, counted as having none",
     "heaped_birth_dates": "Lives with a birth date that looks like a default",
     "heaped_death_dates": "Deaths with a date that looks like a default",
     "years_short_of_deaths": "Years with under a tenth of their expected deaths",

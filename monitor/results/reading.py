@@ -8,11 +8,13 @@ from engine.inference.gamma_poisson import Gamma
 from monitor.book.rates import Rows
 from monitor.dates import DAYS_A_YEAR, LATEST_AS_OF, iso, to_date, to_day
 from monitor.errors import InputError
+from monitor.results.by_cause import Coded, Year, by_cause
 from monitor.results.late_reports import LateReports, late_reports
 from monitor.results.series import Series, all_series, daily_size, remembered
 from monitor.results.signals import Restarts, Signal, Watch, cohort_id, signal
 from monitor.results.snapshot import Snapshot
 from monitor.settings import Settings
+from monitor.settings.detectors import Detector
 from monitor.valuation.inputs import Json as Json
 
 
@@ -32,6 +34,10 @@ class CohortReading:
     shares: str | None
     signals: dict[str, Signal]
     level: float
+    coded: Coded | None
+
+    def watched_by(self, detector: Detector) -> Series:
+        return _watched(self.series, self.coded, detector)
 
     @property
     def key(self) -> dict[str, str]:
@@ -59,6 +65,8 @@ class Reading:
     late: LateReports
     cohorts: list[CohortReading]  # the whole book first
     rows: Rows  # with the fitted levels in their multipliers
+    watch: Watch
+    years: list[Year]  # by cause, if there is a model
 
     @property
     def settings(self) -> Settings:
@@ -92,16 +100,29 @@ def evaluate(book: Snapshot, restarts: Restarts) -> Reading:
     )
     sharing = watched * sum(d.false_alarm_scope == "book" for d in settings.detectors)
     watch = Watch(
-        to_day(settings.start), max(0, late.doubtful_from - book.start), np.asarray(sharing)
+        to_day(settings.start),
+        max(0, late.doubtful_from - book.start),
+        np.asarray(sharing),
+        {d.name: d.cause for d in settings.detectors},
     )
-    cohorts = _with_shared(settings, [_read(settings, each, watch, restarts) for each in series])
+    coded, years = by_cause(book, series)
+    cohorts = _with_shared(
+        settings,
+        [_read(settings, *each, watch, restarts) for each in zip(series, coded, strict=True)],
+    )
     multiplier = book.rows.multiplier * cohorts[0].level
     for cohort in cohorts[1:]:
         multiplier[cohort.rows] = book.rows.multiplier[cohort.rows] * cohort.level
-    return Reading(book, late, cohorts, book.rows._replace(multiplier=multiplier))
+    return Reading(book, late, cohorts, book.rows._replace(multiplier=multiplier), watch, years)
 
 
-def _read(settings: Settings, series: Series, watch: Watch, restarts: Restarts) -> CohortReading:
+def _watched(series: Series, coded: Coded | None, detector: Detector) -> Series:
+    return coded.series(series, detector.cause) if coded and detector.cause else series
+
+
+def _read(
+    settings: Settings, series: Series, coded: Coded | None, watch: Watch, restarts: Restarts
+) -> CohortReading:
     seen, days = series.seen, len(series.full)
     weight = 1 / series.dispersion * remembered(settings, days)
     evidence = float((seen.deaths * weight).sum()), float((seen.expected * weight).sum())
@@ -118,8 +139,11 @@ def _read(settings: Settings, series: Series, watch: Watch, restarts: Restarts) 
         evidence=evidence,
         posterior=Gamma(settings.prior.alpha, settings.prior.beta).updated(*evidence),
         shares=None,
-        signals={d.name: signal(series, d, watch, own) for d in settings.detectors},
+        signals={
+            d.name: signal(_watched(series, coded, d), d, watch, own) for d in settings.detectors
+        },
         level=float(series.normal.levels(np.array([watch.first_day + days - 1]))[0]),
+        coded=coded,
     )
 
 

@@ -34,6 +34,15 @@ def cohort_id(key: dict[str, str]) -> CohortId:
     return frozenset(key.items())
 
 
+class RunUp(NamedTuple):
+    """From the change through the day of the alarm. Later days may tell another story."""
+
+    deaths: float
+    expected: float
+    reference_level: float
+    rose: bool
+
+
 @dataclass(frozen=True)
 class Signal:
     value: float
@@ -52,6 +61,7 @@ class Signal:
     setting: tuple[float, float, int]
     # The one that was reached. `threshold` has since followed the cohort's size.
     threshold_at_alarm: float | None = None
+    run_up: RunUp | None = None
 
 
 @dataclass(frozen=True)
@@ -63,66 +73,115 @@ class Watch:
     doubtful_from: int
     # How many detectors share a promise for the whole book, on each day.
     sharing: Floats
+    # The cause that each detector watches, if any.
+    causes: Mapping[str, str | None]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that one detector is fed, day by day."""
+
+    # Against the basis, and what each day's figures are worth in Poisson deaths.
+    deaths: Floats
+    expected: Floats
+    worth: Floats
+    # As the detector weighs them: deaths, and expected deaths at the reference level.
+    weighed: tuple[Floats, Floats]
+    levels: Floats
+    reference_level: float
+    thresholds: Floats
+    sizes: Floats
+    spreads: Floats
+    # The index of each day on which it starts afresh, and the day of the last restart.
+    fresh_starts: list[int]
+    restarted: int | None
+
+    def head_start(self, detector: Detector, first: int) -> float:
+        if detector.false_alarm_years and first < len(self.thresholds):
+            return min(detector.head_start, float(self.thresholds[first]) / 2)
+        return detector.head_start
+
+
+def evidence(
+    series: Series, detector: Detector, watch: Watch, restarts: tuple[Restart, ...]
+) -> Evidence:
+    days = len(series.full)
+    levels, reference_level, restarted, fresh_starts = np.ones(days), 1.0, None, list[int]()
+    for restart in (each for each in restarts if each.day < watch.first_day + days):
+        after = max(0, restart.day - watch.first_day + 1)
+        if restart.level is not None and watch.causes.get(restart.detector) == detector.cause:
+            levels[after:] = reference_level = restart.level
+        if restart.detector == detector.name:
+            # A frontier that fell back can date a restart before the one that it follows.
+            fresh_starts = [*(each for each in fresh_starts if each < after), after]
+            restarted = restart.day
+
+    deaths, expected, unit, spreads = _measured(series, detector)
+    weight, doubtful = provisional_weight(series.completeness), slice(watch.doubtful_from, None)
+    if detector.looks_down:
+        weight[doubtful] = 0
+    else:
+        # Missing deaths cannot set this one off, so it need not wait, nor lean on a guess.
+        weight[doubtful], expected = 1, expected.copy()
+        expected[doubtful] = (series.full * _mean_amount(series, detector))[doubtful]
+    sizes = daily_size(series.size, series.span, series.lumpy) * series.span * levels
+    sizes /= series.dispersion
+    weight /= series.dispersion * unit
+    return Evidence(
+        deaths=deaths,
+        expected=expected,
+        worth=1 / (series.dispersion * unit),
+        weighed=(deaths * weight, expected * levels * weight),
+        levels=levels,
+        reference_level=reference_level,
+        thresholds=_thresholds(detector, sizes, spreads, series.span, watch),
+        sizes=sizes,
+        spreads=spreads,
+        fresh_starts=fresh_starts,
+        restarted=restarted,
+    )
 
 
 def signal(
     series: Series, detector: Detector, watch: Watch, restarts: tuple[Restart, ...]
 ) -> Signal:
-    days = len(series.full)
-    levels, reference_level, restarted = np.ones(days), 1.0, None
-    for restart in (each for each in restarts if each.day < watch.first_day + days):
-        if restart.level is not None:
-            reference_level = restart.level
-            levels[max(0, restart.day - watch.first_day + 1) :] = restart.level
-        if restart.detector == detector.name:
-            restarted = restart.day
-    first = 0 if restarted is None else max(0, restarted - watch.first_day + 1)
-
-    deaths, expected, unit, spreads = _measured(series, detector)
-    weight = provisional_weight(series.completeness)
-    if detector.looks_down:
-        weight[watch.doubtful_from :] = 0
-    else:
-        # Missing deaths cannot set this one off, so it need not wait, nor lean on a guess.
-        weight[watch.doubtful_from :], expected = 1, expected.copy()
-        expected[watch.doubtful_from :] = (series.full * _mean_amount(series, detector))[
-            watch.doubtful_from :
-        ]
-    sizes = (
-        daily_size(series.size, series.span, series.lumpy)
-        * series.span
-        * levels
-        / series.dispersion
-    )
-    thresholds = _thresholds(detector, sizes, spreads, series.span, watch)
-    weight /= series.dispersion * unit
-    evidence = (deaths * weight)[first:], (expected * levels * weight)[first:], thresholds[first:]
+    fed, days = evidence(series, detector, watch, restarts), len(series.full)
+    first = max(fed.fresh_starts, default=0)
+    steps = fed.weighed[0][first:], fed.weighed[1][first:], fed.thresholds[first:]
     if detector.rho is None:
-        run = mixture(detector.direction or "both", *evidence)
+        run = mixture(detector.direction or "both", *steps)
     else:
-        head_start = detector.head_start
-        if detector.false_alarm_years and first < days:
-            head_start = min(head_start, thresholds[first] / 2)
-        run = cusum(detector.rho, *evidence, head_start)
+        run = cusum(detector.rho, *steps, fed.head_start(detector, first))
 
     alarm = None if run.first_alarm is None else first + run.first_alarm
     change = None if run.change is None else first + run.change
     since = slice(days if change is None else change, None)
-    last = np.flatnonzero(sizes > 0)[-1:]
+    last = np.flatnonzero(fed.sizes > 0)[-1:]
     return Signal(
         value=run.value,
-        threshold=float(thresholds[-1])
+        threshold=float(fed.thresholds[-1])
         if days
         else detector.fixed_threshold or stepwise.LOWEST_THRESHOLD,
         first_alarm=None if alarm is None else watch.first_day + alarm,
         change=None if change is None else watch.first_day + _start_of_step(series, change),
-        restarted=restarted,
-        reference_level=reference_level,
-        deaths_since=float(deaths[since].sum()),
-        expected_since=float(expected[since].sum()),
-        information_since=float((expected / (series.dispersion * unit))[since].sum()),
-        setting=(float(sizes[last].sum()), float(spreads[last].sum()), series.span),
-        threshold_at_alarm=None if alarm is None else float(thresholds[alarm]),
+        restarted=fed.restarted,
+        reference_level=fed.reference_level,
+        deaths_since=float(fed.deaths[since].sum()),
+        expected_since=float(fed.expected[since].sum()),
+        information_since=float((fed.expected * fed.worth)[since].sum()),
+        setting=(float(fed.sizes[last].sum()), float(fed.spreads[last].sum()), series.span),
+        threshold_at_alarm=None if alarm is None else float(fed.thresholds[alarm]),
+        run_up=None if alarm is None else _run_up(fed, detector, slice(change, alarm + 1)),
+    )
+
+
+def _run_up(fed: Evidence, detector: Detector, days: slice) -> RunUp:
+    more = fed.weighed[0][days].sum() > fed.weighed[1][days].sum()
+    return RunUp(
+        float(fed.deaths[days].sum()),
+        float(fed.expected[days].sum()),
+        float(fed.levels[days][-1]),
+        bool(more) if detector.direction == "both" else not detector.looks_down,
     )
 
 

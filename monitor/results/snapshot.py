@@ -11,6 +11,7 @@ from monitor.book.feeds import Reach
 from monitor.book.grouping import Cohort, Grouping
 from monitor.book.holdings import Holdings
 from monitor.book.ledger import Experience
+from monitor.book.mix import ByCell
 from monitor.book.rates import Rates, Rows
 from monitor.book.signed_rows import SignedRows
 from monitor.dates import to_day
@@ -27,6 +28,8 @@ class Part:
     cells: Experience | None
     # The days that a grouped cell usually covers.
     span: int
+    # Empty without a model by cause.
+    mix: ByCell
 
 
 @dataclass(frozen=True)
@@ -91,22 +94,24 @@ def _counted_cells(book: Book, through: int) -> pl.DataFrame:
 
 
 def _parts(book: Book, cells: pl.DataFrame, through: int) -> list[Part]:
-    rows: dict[Cohort, list[int]] = {}
+    rows: dict[Cohort, dict[int, str]] = {}  # and the sex of each
     # Rows that a change under way has opened are not in the ledger yet.
-    for row, (_, cohort) in enumerate(book.grouping.row_cohorts()[: len(book.rows.table)]):
-        rows.setdefault(cohort, []).append(row)
+    for row, (sex, cohort) in enumerate(book.grouping.row_cohorts()[: len(book.rows.table)]):
+        rows.setdefault(cohort, {})[row] = sex
     cohorts = book.grouping.cell_cohorts()
     grouped = {
         cohorts[key[0]]: own for key, own in cells.partition_by("cohort", as_dict=True).items()
     }
     parts = []
     for cohort in sorted(rows.keys() | grouped.keys()):
-        lives = book.ledger.experience(rows.get(cohort, []), through)
+        own_rows = rows.get(cohort, {})
+        lives = book.ledger.experience([*own_rows], through)
         summed, span = None, 1
         if (own := grouped.get(cohort)) is not None:
             summed = Experience.zeros(len(lives.deaths))
             summed.add_cells(own.with_columns(day=pl.col("last") - book.origin))
             span = round(float(np.median(own["last"] - own["first"] + 1)))
         if summed is not None or lives.exposure.any():
-            parts.append(Part(book.grouping.key(cohort), rows.get(cohort, []), lives, summed, span))
+            mix = book.mix.by_cell(own_rows, through) if book.mix else {}
+            parts.append(Part(book.grouping.key(cohort), [*own_rows], lives, summed, span, mix))
     return parts

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from monitor.dates import iso
+from monitor.results.cause_status import causes
 from monitor.results.explanation import explanations
 from monitor.results.forecast import expected_next_year, forecast
 from monitor.results.in_force import InForce, in_force
@@ -58,6 +59,7 @@ def status(reading: Reading, *, simulate: bool = True) -> Json:
             )
         ],
         "scenarios": weighed,
+        "causes": causes(reading),
         "capital": valued,
     }
 
@@ -146,6 +148,7 @@ def _detector(cohort: CohortReading, detector: Detector, alarm: Json | None) -> 
     found = cohort.signals[detector.name]
     return {
         "rho": detector.rho,
+        "cause": detector.cause,
         "value": found.value,
         "threshold": found.threshold,
         "first_alarm": iso(found.first_alarm),

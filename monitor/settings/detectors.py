@@ -15,6 +15,7 @@ class Detector(Section):
     rho: float | None = Field(None, ge=RHO_RANGE[0], le=RHO_RANGE[1])
     direction: Direction | None = None
     by: Literal["lives", "amounts"] = "lives"
+    cause: str | None = Field(None, min_length=1)
     threshold: Positive | None = None
     omega: Positive | None = None
     false_alarm_years: float | None = Field(None, ge=0.1, le=10_000)
@@ -39,6 +40,8 @@ class Detector(Section):
             raise ValueError("by amounts, and with a head start, a detector needs rho")
         if self.by == "amounts" and self.omega:
             raise ValueError("omega counts lives; by amounts, use false_alarm_years")
+        if self.by == "amounts" and self.cause:
+            raise ValueError("a detector by cause counts lives, not amounts")
         if self.false_alarm_scope == "book" and not self.false_alarm_years:
             raise ValueError("false_alarm_scope needs false_alarm_years")
         if self.fixed_threshold and self.head_start >= self.fixed_threshold:

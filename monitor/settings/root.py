@@ -22,6 +22,7 @@ from monitor.settings.allowances import Dispersion, Period, Seasons, Training
 from monitor.settings.basis import Basis
 from monitor.settings.beliefs import Prior, Scenarios
 from monitor.settings.capital import Capital
+from monitor.settings.causes import Causes
 from monitor.settings.detectors import Detector
 from monitor.settings.inputs import Inputs
 from monitor.settings.kafka import Kafka
@@ -102,6 +103,7 @@ class Settings(Inputs):
     dispersion: Dispersion | None = None
     exclude: list[Period] = []
     scenarios: Scenarios | None = None
+    causes: Causes | None = None
     quality: Quality = Quality()
     capital: Capital = Capital()
     service: Service = Service()
@@ -111,6 +113,7 @@ class Settings(Inputs):
 
     _NOT_IN_RESULTS: ClassVar[set[str]] = {
         "basis",
+        "causes",
         "service",
         "kafka",
         "subscriptions",
@@ -144,10 +147,19 @@ class Settings(Inputs):
                 raise ValueError(
                     f"basis.cohorts[{index}].where: {min(unknown)} is not in cohorts.by"
                 )
+        for index, detector in enumerate(self.detectors):
+            if detector.cause and (lack := self._lack_of(detector.cause)):
+                raise ValueError(f"detectors[{index}].cause: {lack}")
         for index, subscription in enumerate(self.subscriptions):
             if misfit := self.misfit(subscription):
                 raise ValueError(f"subscriptions[{index}].{misfit}")
         return self
+
+    def _lack_of(self, cause: str) -> str | None:
+        if self.causes is None:
+            return "needs [causes] with a model, which `mortmon fit --output` makes"
+        known = self.causes.model.causes
+        return None if cause in known else f"{cause!r} is not one of {', '.join(known)}"
 
     def misfit(self, wanted: Filter) -> str | None:
         """What a filter names that these settings lack. A slip would otherwise mean silence."""
@@ -164,6 +176,7 @@ class Settings(Inputs):
         chosen = self.model_dump(exclude=self._NOT_IN_RESULTS, exclude_defaults=True)
         scenarios = self.scenarios.all_of(self.basis) if self.scenarios else []
         tables = [basis.fingerprint for basis in (self.basis, *(each.basis for each in scenarios))]
+        tables += [[self.causes.model.fingerprint]] if self.causes else []
         return stable_id(chosen, tables, self.capital.discount.round(11).tolist())
 
 

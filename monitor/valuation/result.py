@@ -12,6 +12,7 @@ from monitor.settings import Settings
 from monitor.settings.capital import Internal
 from monitor.valuation.inputs import Inputs, Json
 from monitor.valuation.internal import internal
+from monitor.valuation.release import release
 from monitor.valuation.standard import standard, valuations
 
 
@@ -27,6 +28,9 @@ def capital(inputs: Inputs, settings: Settings, simulated: Internal | None) -> J
         "annual_amount": math.fsum(inputs.points.filter(pl.col("on") != ON_BOTH)["amount"]),
         **standard(inputs, settings),
         **({"internal": internal(inputs, settings, simulated)} if simulated else {}),
+        **(
+            {"release": release(inputs, settings, settings.causes.model)} if settings.causes else {}
+        ),
     }
 
 

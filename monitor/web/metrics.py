@@ -10,11 +10,13 @@ from prometheus_client.registry import Collector
 from monitor.alarms.record import OPEN, Record
 from monitor.dates import parse_date, to_day
 from monitor.events import TYPES
+from monitor.results.cause_status import causes
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.signals import cohort_id
 from monitor.service.recalculation import capital_age
 from monitor.service.service import Service
 from monitor.valuation.inputs import cohort_name
+from monitor.valuation.release import QUANTITIES
 
 _SECONDS_A_DAY = 86_400
 
@@ -29,6 +31,13 @@ _BY_COHORT: dict[str, tuple[str, Callable[[CohortReading], float]]] = {
     "posterior_alpha": ("Shape of the Gamma posterior", lambda c: c.posterior.alpha),
     "posterior_beta": ("Rate of the Gamma posterior", lambda c: c.posterior.beta),
     "posterior_mean": ("Mortality as a share of the basis", lambda c: c.posterior.mean),
+}
+_BY_CAUSE: dict[str, tuple[str, Callable[[Json], float]]] = {
+    "deaths": ("This year's deaths", lambda c: c["deaths"]),
+    "expected_deaths": ("Expected among this year's deaths with a cause", lambda c: c["expected"]),
+    "factor_mean": ("Posterior mean of this year's factor", lambda c: c["factor"]["mean"]),
+    "factor_lower": ("The lower end of its interval", lambda c: c["factor"]["interval"][0]),
+    "factor_upper": ("The upper end of its interval", lambda c: c["factor"]["interval"][1]),
 }
 _BY_BASIS: dict[str, tuple[str, Callable[[Json], float]]] = {
     "best_estimate": ("Value of the annuities in force", lambda c: c["best_estimate"]),
@@ -59,7 +68,12 @@ class _ServiceCollector(Collector):
         reading, record = state.read(), state.record
         # So would half a load, and Prometheus would keep the spike: the last figures stand.
         if not was_loading and not state.loads.announced(time.monotonic()):
-            self._figures = [*_cohorts(reading), *_detectors(reading), *_survey(service)]
+            self._figures = [
+                *_cohorts(reading),
+                *_detectors(reading),
+                *_causes(reading),
+                *_survey(service),
+            ]
         yield from self._figures
         yield from _book(reading)
         yield from _alarms(reading, record)
@@ -153,6 +167,18 @@ def _detectors(reading: Reading) -> Iterator[Metric]:
     yield _gauge("cusum_threshold", "The level at which the CUSUM alarms", labels, thresholds)
 
 
+def _causes(reading: Reading) -> Iterator[Metric]:
+    """For the whole book, in the frontier's calendar year."""
+    if not (found := causes(reading)) or not found["years"]:
+        return
+    year = found["years"][-1]
+    if year["coded_share"] is not None:
+        yield _single("cause_coded_share", "This year's deaths with a cause", year["coded_share"])
+    for name, (text, value) in _BY_CAUSE.items():
+        rows = (each for each in year["causes"] if each["factor"] or "factor" not in name)
+        yield _gauge(f"cause_{name}", text, ["cause"], (([c["cause"]], value(c)) for c in rows))
+
+
 def _alarms(reading: Reading, record: Record) -> Iterator[Metric]:
     """An open alarm has its series even if its cohort or detector has gone."""
     names = {cohort_id(cohort.key): cohort_name(cohort.key) for cohort in reading.cohorts}
@@ -189,6 +215,14 @@ def _capital(message: Json) -> Iterator[Metric]:
         for field, name in {"capital": "internal", "standard_error": "internal_error"}.items():
             rules = (([rule], internal[rule][field]) for rule in ("R1", "R2", "R3", "one_year"))
             yield _gauge(f"capital_{name}", f"The internal model's {field}", ["rule"], rules)
+    if release := message.get("release"):
+        quantiles = (
+            ([name, level], value)
+            for name in QUANTITIES
+            for level, value in release[name].get("quantiles", {}).items()
+        )
+        text = "Quantiles of what the next year's deaths release"
+        yield _gauge("capital_release", text, ["quantity", "level"], quantiles)
     yield _single("capital_age_seconds", "Time since the last result", capital_age(message))
     valued = to_day(parse_date(message["as_of"])) * _SECONDS_A_DAY
     yield _single("capital_as_of_timestamp_seconds", "The day that it values", valued)

@@ -12,7 +12,7 @@ from monitor.dates import iso, parse_date, to_day
 from monitor.demo import book as demo
 from monitor.readers.batch import Batch
 from monitor.report.past_capital import past_capital
-from monitor.report.paths import detector_path, posterior_path, watch_of
+from monitor.report.paths import detector_path, posterior_path
 from monitor.report.periods import incomplete_months, periods
 from monitor.report.thinning import STRETCHES, worth_drawing
 from monitor.results.signals import Restart, cohort_id
@@ -72,7 +72,7 @@ def paths(reading):
     for cohort in reading.cohorts:
         own = RESTARTS.get(cohort_id(cohort.key), ())
         for detector in reading.settings.detectors:
-            yield cohort, detector.name, detector_path(cohort, detector, watch_of(reading), own)
+            yield cohort, detector.name, detector_path(cohort, detector, reading.watch, own)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,107 @@
+"""The distribution of what the next year's deaths release, under a fitted model by cause."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from engine.arrays import Floats
+from engine.capital.portfolio import ON_FIRST, ON_SECOND, Portfolio
+from engine.capital.standard import best_estimates
+from engine.creditrisk.loss.distribution import Inexact
+from engine.creditrisk.loss.lattice import round_unit
+from engine.creditrisk.loss.policies import Policies
+from monitor.book.birthdays import ages_on
+from monitor.dates import to_date
+from monitor.settings import Settings
+from monitor.settings.causes import CauseModel
+from monitor.studies.loss import summarise
+from monitor.valuation.inputs import NO_GROUP, Inputs, Json
+from monitor.valuation.portfolios import Builder
+
+QUANTITIES = ("annual_amount", "reserve")
+_LEVELS = {"0.005": 0.005, "0.5": 0.5, "0.995": 0.995}
+_YEAR = 365
+
+
+def release(inputs: Inputs, settings: Settings, model: CauseModel) -> Json | None:
+    """Deaths follow the experience-adjusted basis. Reserves are those held on the basis."""
+    if (lives := _lives(inputs, settings)) is None:
+        return None
+    middle = inputs.day + _YEAR // 2
+    is_female = np.array([group.sex == "F" for group in inputs.groups])[lives["group"].to_numpy()]
+    ages = ages_on(lives["birth_date"].to_numpy(writable=True), np.full(len(lives), middle))
+    weights = model.weights(to_date(middle).year)[0][model.cells(is_female, ages), 1:]
+    q, on_basis, count, spread = lives["q", "on_basis", "count", "spread"].to_numpy().T
+
+    # Like lives are stored as their number, sum and sum of squares. All but one of them at one
+    # amount, and that one at another, keep all three, and no amount falls below 0.
+    several = np.flatnonzero(spread > 0)
+    rows = np.append(np.arange(len(q)), several)
+    others = np.maximum(count - 1, 1)
+    scale = np.append(1 - spread / np.sqrt(others), (1 + spread * np.sqrt(others))[several])
+    counts = np.append(count - (spread > 0), np.ones(len(several)))
+    policies = Policies(q[rows], scale, weights[rows], model.variances, counts)
+
+    result: Json = {"model": model.name, "converged": model.fitted.converged}
+    for name in QUANTITIES:
+        amounts = lives[name].to_numpy()
+        found = _summary(replace(policies, amount=amounts[rows] * np.maximum(scale, 0)))
+        result[name] = found | {"mean_on_basis": math.fsum(on_basis * count * amounts)}
+    return result
+
+
+def _summary(policies: Policies) -> Json:
+    """On a grid just fine enough. A failed check withholds these figures, and no others."""
+    steps = max(2000, 30 * math.sqrt(policies.deaths.sum()))
+    largest = np.abs(policies.amount[policies.deaths > 0]).max(initial=0)
+    unit = round_unit(max(math.sqrt(policies.variance) / steps, largest / 20_000) or 1)
+    try:
+        return summarise(policies, _LEVELS, unit)[0]
+    except (ValueError, Inexact) as error:
+        return {"withheld": str(error)}
+
+
+def _lives(inputs: Inputs, settings: Settings) -> pl.DataFrame | None:
+    """A row for each life or set of like lives, with the mean of what a death would release."""
+    points = inputs.points.filter(pl.col("group") != NO_GROUP)
+    if points.is_empty():
+        return None
+    builder = Builder(inputs, settings.basis, settings.capital)
+    figures = np.hstack(
+        [_figures(piece.at(), piece.at(builder.adjustments[1])) for piece in builder.pieces()]
+    )
+    amount, count = pl.col("amount"), pl.col("count")
+    variance = pl.col("squares") * count / amount**2 - 1
+    points = points.with_columns(
+        annual_amount=amount * (pl.col("end") >= inputs.day + _YEAR) / count,
+        spread=pl.when(count > 1, amount != 0, variance > 1e-12).then(variance.sqrt()).otherwise(0),
+    )
+    sides = []
+    for (on_basis, q, reserve), prefix, other in zip(
+        figures.reshape(2, 3, -1), ("", "second_"), (ON_SECOND, ON_FIRST), strict=True
+    ):
+        side = points.with_columns(
+            group=f"{prefix}group",
+            birth_date=f"{prefix}birth_date",
+            on_basis=on_basis,
+            q=q,
+            reserve=pl.Series(reserve) / count,
+        )
+        same = pl.col("group", "birth_date", "on_basis", "q", "count", "spread").first()
+        units = side.filter(pl.col("on") != other).group_by("unit", maintain_order=True)
+        sides.append(units.agg(same, pl.sum(*QUANTITIES)))
+    return pl.concat(sides)
+
+
+def _figures(book: Portfolio, adjusted: Portfolio) -> Floats:
+    """For each entry's first life and then its second: q on each basis, and the reserve at risk."""
+    living, likely = (np.append(each.yearly_survival()[:, 0], 1) for each in (book, adjusted))
+    # What is paid even if the life dies within the year is not released.
+    at_risk = best_estimates(book) - book.amount * book.weights[book.terms, 0]
+    rows = []
+    for life in (book.first, book.second):
+        if_alive = np.divide(at_risk, living[life], out=0 * at_risk, where=living[life] > 0)
+        rows += [1 - living[life], 1 - likely[life], if_alive]
+    return np.array(rows)
