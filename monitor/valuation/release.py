@@ -1,17 +1,18 @@
 """The distribution of what the next year's deaths release, under a fitted model by cause."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from engine.arrays import Floats
-from engine.capital.portfolio import ON_FIRST, ON_SECOND, Portfolio
+from engine.capital.portfolio import ON_FIRST, ON_SECOND
 from engine.capital.standard import best_estimates
 from engine.creditrisk.loss.distribution import Inexact
 from engine.creditrisk.loss.lattice import round_unit
 from engine.creditrisk.loss.policies import Policies
+from engine.tables.life_table import AGES
 from monitor.book.birthdays import ages_on
 from monitor.dates import to_date
 from monitor.settings import Settings
@@ -23,6 +24,7 @@ from monitor.valuation.portfolios import Builder
 QUANTITIES = ("annual_amount", "reserve")
 _LEVELS = {"0.005": 0.005, "0.5": 0.5, "0.995": 0.995}
 _YEAR = 365
+_ROWS_AT_ONCE = 20_000
 
 
 def release(inputs: Inputs, settings: Settings, model: CauseModel) -> Json | None:
@@ -65,43 +67,46 @@ def _summary(policies: Policies) -> Json:
 
 def _lives(inputs: Inputs, settings: Settings) -> pl.DataFrame | None:
     """A row for each life or set of like lives, with the mean of what a death would release."""
-    points = inputs.points.filter(pl.col("group") != NO_GROUP)
-    if points.is_empty():
-        return None
-    builder = Builder(inputs, settings.basis, settings.capital)
-    figures = np.hstack(
-        [_figures(piece.at(), piece.at(builder.adjustments[1])) for piece in builder.pieces()]
+    pieces = inputs.points.filter(pl.col("group") != NO_GROUP).iter_slices(_ROWS_AT_ONCE)
+    builders = (
+        Builder(replace(inputs, points=p), settings.basis, settings.capital) for p in pieces
     )
+    if not (risks := [side for builder in builders for side in _sides(builder)]):
+        return None
+    same = pl.col("group", "birth_date", "on_basis", "q", "count", "spread").first()
+    lives = pl.concat(risks).group_by("unit", "side", maintain_order=True)
+    return lives.agg(same, pl.sum(*QUANTITIES))
+
+
+def _sides(builder: Builder) -> Iterator[pl.DataFrame]:
+    """Each annuity that hangs on a unit's first life, and then each that hangs on its second."""
+    book, points = builder.whole()
+    band_of_age = np.array(builder.inputs.band_of_age)
+    # What is paid even if the life dies within the year is not released.
+    at_risk = (best_estimates(book) - book.amount * book.weights[book.terms, 0]) / book.count
     amount, count = pl.col("amount"), pl.col("count")
     variance = pl.col("squares") * count / amount**2 - 1
     points = points.with_columns(
-        annual_amount=amount * (pl.col("end") >= inputs.day + _YEAR) / count,
+        annual_amount=pl.Series(book.amount)
+        * (pl.col("end") >= builder.inputs.day + _YEAR)
+        / count,
         spread=pl.when(count > 1, amount != 0, variance > 1e-12).then(variance.sqrt()).otherwise(0),
     )
-    sides = []
-    for (on_basis, q, reserve), prefix, other in zip(
-        figures.reshape(2, 3, -1), ("", "second_"), (ON_SECOND, ON_FIRST), strict=True
-    ):
-        side = points.with_columns(
-            group=f"{prefix}group",
-            birth_date=f"{prefix}birth_date",
-            on_basis=on_basis,
-            q=q,
-            reserve=pl.Series(reserve) / count,
+    for side, kinds, other in (("", book.first, ON_SECOND), ("second_", book.second, ON_FIRST)):
+        own = book.on != other
+        group, born = points[f"{side}group", f"{side}birth_date"].filter(own)
+        # The year spans two years of age.
+        whole, part = np.divmod(book.age[kinds[own]], 1)
+        ages = np.minimum(whole.astype(np.int64) + np.array([[0], [1]]), AGES - 1)
+        q, years = book.q[book.table[kinds[own]], ages], np.array([1 - part, part])
+        z = builder.adjustments[1][group.to_numpy() * (band_of_age[-1] + 1) + band_of_age[ages]]
+        living, likely = (((1 - each) ** years).prod(axis=0) for each in (q, np.minimum(q * z, 1)))
+        yield points.filter(own).select(
+            *("unit", "count", "spread", "annual_amount"),
+            side=pl.lit(side),
+            group=group,
+            birth_date=born,
+            on_basis=1 - living,
+            q=1 - likely,
+            reserve=np.divide(at_risk[own], living, out=0 * living, where=living > 0),
         )
-        same = pl.col("group", "birth_date", "on_basis", "q", "count", "spread").first()
-        units = side.filter(pl.col("on") != other).group_by("unit", maintain_order=True)
-        sides.append(units.agg(same, pl.sum(*QUANTITIES)))
-    return pl.concat(sides)
-
-
-def _figures(book: Portfolio, adjusted: Portfolio) -> Floats:
-    """For each entry's first life and then its second: q on each basis, and the reserve at risk."""
-    living, likely = (np.append(each.yearly_survival()[:, 0], 1) for each in (book, adjusted))
-    # What is paid even if the life dies within the year is not released.
-    at_risk = best_estimates(book) - book.amount * book.weights[book.terms, 0]
-    rows = []
-    for life in (book.first, book.second):
-        if_alive = np.divide(at_risk, living[life], out=0 * at_risk, where=living[life] > 0)
-        rows += [1 - living[life], 1 - likely[life], if_alive]
-    return np.array(rows)

@@ -1,4 +1,5 @@
 import json
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -95,6 +96,20 @@ def test_deaths_follow_experience_and_stored_inputs_give_the_same(section):
     assert z < 0.8 and reserve["mean"] / reserve["mean_on_basis"] == pytest.approx(z, rel=1e-3)
     again = capital(Inputs.decode(inputs.encode()), reading.settings, None)
     assert again == json.loads(json.dumps(result))
+
+
+def test_lives_between_birthdays_have_the_valuations_rates(section):
+    born = [date(1939, 1, 2) + timedelta(n) for n in range(364)]
+    events = [policy(f"p{n}", birth_date=str(b), annual_amount=n + 1) for n, b in enumerate(born)]
+    part = np.array([(date(1940, 1, 1) - b).days / (365 + (b.month > 2)) for b in born])
+    q = -np.expm1(-books.forces()[0, 80:82] @ [1 - part, part])
+    found = released(events, section)["annual_amount"]
+    assert found["mean"] == pytest.approx(q @ np.arange(1, 365), rel=1e-6)
+
+    # A life is worth what its death would release, times the chance that it lives.
+    one = status_of([events[100]], "2020-01-01", settings_with(section + SURE))["capital"]
+    worth = one["release"]["reserve"]["mean"] / q[100] * (1 - q[100])
+    assert worth == pytest.approx(one["best_estimate"], rel=1e-6)
 
 
 def test_a_service_publishes_it_and_reruns_it(servers, section, tmp_path):
