@@ -19,9 +19,9 @@ import books
 import numpy as np
 import polars as pl
 from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from monitor.demo.processes import DIRECT, MORTMON, free_port, running, tansu_command
-from monitor.runtimes.kafka.topics import Topics
 from monitor.settings.kafka import Kafka
 
 PEERS = os.environ.get("MORTMON_PEERS_PYTHON", ".venv-peers/bin/python")
@@ -55,7 +55,17 @@ def events_of(census):
 
 async def produce(address, events):
     """One event a record. A few keys, which makes the peer's state as cheap as it can be."""
-    await Topics(Kafka()).create_inputs([address])
+    admin = AIOKafkaAdminClient(bootstrap_servers=address)
+    await admin.start()
+    # The peer asks for these, and tansu has no defaults.
+    kept = {"retention.ms": "86400000", "retention.bytes": "-1"}
+    await admin.create_topics(
+        [
+            NewTopic(f"mortality.{name}", Kafka().partitions, 1, topic_configs=kept)
+            for name in events
+        ]
+    )
+    await admin.close()
     async with AIOKafkaProducer(bootstrap_servers=address, max_batch_size=900_000) as producer:
         for topic, lines in events.items():
             for turn, some in enumerate(lines.to_frame().iter_slices(1000)):

@@ -6,13 +6,13 @@ give the reason. A property test holds the two to the same facts.
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import compress
-from operator import attrgetter
+from itertools import chain, compress
 from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
 import polars as pl
+from msgspec.structs import astuple
 
 from monitor import facts
 from monitor.dates import DATE_PATTERN, EARLIEST, MICROSECONDS_A_DAY
@@ -100,7 +100,8 @@ def _is_modest(text: bytes) -> bool:
 
 def _facts_of(events: list[_Event]) -> tuple[pl.DataFrame, pl.Series]:
     """`events` are of one kind."""
-    rows = pl.DataFrame([_column(events, name) for name in events[0].__struct_fields__])
+    names, values = events[0].__struct_fields__, list(chain.from_iterable(map(astuple, events)))
+    rows = pl.DataFrame([_column(name, values[n :: len(names)]) for n, name in enumerate(names)])
     given = [name for name in rows.columns if rows[name].null_count() < len(rows)]
     days = [name for name in given if name.endswith("_date") or name == "date_of_death"]
     moment = pl.col("recorded_at").str.to_datetime(
@@ -146,17 +147,12 @@ def _makes_sense(table: pl.DataFrame, left_out: dict[str, pl.Series]) -> pl.Seri
     return table.select(sound).to_series()
 
 
-def _column(events: list[_Event], name: str) -> pl.Series:
-    values = list(map(attrgetter(name), events))
-    kind = facts.SCHEMA[name]
+def _column(name: str, values: list[Any]) -> pl.Series:
+    kind = pl.String if "date" in name or name == "recorded_at" else facts.SCHEMA[name]
     if name == "attributes":
         values = list(map(_attributes_text, map(bytes, values)))
-    elif values[0] is None and values.count(None) == len(values):
-        values = []
-    if "date" in name or name == "recorded_at":
-        kind = pl.String()
-    if not values:
-        return pl.Series(name, [], kind).extend_constant(None, len(events))
+    if values[0] is None and values.count(None) == len(values):
+        return pl.Series(name, [], kind).extend_constant(None, len(values))
     try:
         return pl.Series(name, values, kind)
     except (TypeError, OverflowError):  # ids given as numbers
