@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PEERS := .venv-peers
+BENCHMARKS ?= replay service capital loss fit false_alarms
+OPENAPI := import json; from monitor.web import app; print(json.dumps(app.document(app.ROUTES), indent=1))
 
 .PHONY: demo test lint bench schema
 
@@ -10,8 +13,9 @@ demo: $(VENV)/.core
 	@test -f $(VENV)/.demo || { $(INSTALL) ".[demo]" && touch $(VENV)/.demo; } || true
 	$(BIN)/mortmon demo $(ARGS)
 
+# More processes than cores, as the tests of services mostly wait.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -19,12 +23,15 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.core
-	$(BIN)/python benchmarks/capital.py
-	$(BIN)/python benchmarks/false_alarms.py
+# Every benchmark runs, even after one has missed its target.
+bench: $(VENV)/.core $(PEERS)/.installed
+	$(INSTALL) ".[demo]"
+	@missed=0; for name in $(BENCHMARKS); do echo "== $$name"; \
+	$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 schema: $(VENV)/.core
 	$(BIN)/mortmon schema > docs/events.schema.json
+	$(BIN)/python -c "$(OPENAPI)" > docs/openapi.json
 
 $(VENV)/.core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
@@ -35,4 +42,10 @@ $(VENV)/.core: pyproject.toml constraints.txt
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.core
 	$(INSTALL) ".[$*]"
+	@touch $@
+
+# Apart, as the peers pin libraries of their own.
+$(PEERS)/.installed: benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --requirement $<
 	@touch $@

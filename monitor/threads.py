@@ -1,11 +1,25 @@
-"""Slow steps of a sequence, on a thread of their own."""
+"""Threads for slow work."""
 
 import asyncio
+import os
+import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
+
+
+def background(name: str) -> ThreadPoolExecutor:
+    """A thread that, with those it starts, gives way to intake and scrapes."""
+    return ThreadPoolExecutor(1, name, initializer=_give_way)
+
+
+def _give_way() -> None:
+    if sys.platform == "linux":  # elsewhere this would slow the whole process
+        with suppress(OSError):
+            os.nice(5)
 
 
 def one_ahead(items: Iterator[T]) -> Generator[T, None, None]:

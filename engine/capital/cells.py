@@ -5,7 +5,7 @@ and payments are chosen to keep every year's expected payment, and n to keep the
 n = (sum of values)^2 / (sum of squared values). The most valuable lives are cells of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from engine.capital.portfolio import NOBODY, ON_BOTH, Portfolio, chance_on
 
 SINGLY = 200
 _NEGLIGIBLE = 1e-10
+_KINDS_AT_ONCE = 10_000
 
 
 class Cells(NamedTuple):
@@ -47,10 +48,7 @@ class Grouped:
 
 
 def group(book: Portfolio, singly: int = SINGLY, fineness: float = 1.0) -> Grouped:
-    yearly = book.yearly_survival()
-    alive = np.hstack([np.ones((len(yearly), 1)), np.cumprod(yearly, axis=1)])
-    # Row NOBODY: a missing partner counts as one who never dies.
-    alive = np.vstack([alive, np.ones(YEARS + 1)])
+    alive = _alive(book)
     starts = np.diff(book.unit, prepend=book.unit[:1] - 1) != 0
     entry, unit_of = np.flatnonzero(starts), np.cumsum(starts) - 1
     worth, timing = _values(alive, book.weights, book.first, book.second, book.on, book.terms)
@@ -108,6 +106,17 @@ def group(book: Portfolio, singly: int = SINGLY, fineness: float = 1.0) -> Group
         value,
         square,
     )
+
+
+def _alive(book: Portfolio) -> Floats:
+    """Each kind's chance of living to each year. In slices, as this is most of a run's memory."""
+    # The last row is NOBODY's: a missing partner counts as one who never dies.
+    alive = np.ones((len(book.age) + 1, YEARS + 1))
+    for first in range(0, len(book.age), _KINDS_AT_ONCE):
+        kinds = slice(first, first + _KINDS_AT_ONCE)
+        some = replace(book, table=book.table[kinds], age=book.age[kinds])
+        np.cumprod(some.yearly_survival(), axis=1, out=alive[:-1][kinds, 1:])
+    return alive
 
 
 def _cells(size: Ints, ages: Ints, survival: Floats, payments: Floats, real_deaths: float) -> Cells:

@@ -111,9 +111,9 @@ def check(
 
     settings = load_settings(config) if config else proposed_settings(files, extract_date)
     result = reading.replay_files(files, settings, as_of, extract_date)
-    show(check.report(result), as_json, check.print_report)
     if rejects:
         check.write_rejects(result.rejects, rejects)
+    show(check.report(result), as_json, check.print_report)
 
 
 @app.command()

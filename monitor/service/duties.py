@@ -121,7 +121,7 @@ class Duties:
         if judged is None or owed is None:
             return
         try:
-            messages = await asyncio.to_thread(
+            messages = await self._service.in_valuer(
                 recalculate, state.store, state.record, judged.reading, owed
             )
         except Exception:

@@ -12,6 +12,7 @@ from monitor.results.reading import Json, Reading
 from monitor.results.status import status
 from monitor.service.entry import Entry
 from monitor.service.state import State
+from monitor.threads import background
 
 T = TypeVar("T")
 
@@ -27,7 +28,9 @@ class Service(ABC):
         self.held_files: dict[str, str] = {}
         self._writer = ThreadPoolExecutor(1, "writer")
         # A status values the whole book, so requests queue instead of taking every core.
-        self._reporter = ThreadPoolExecutor(1, "status")
+        self._status_turn = asyncio.Lock()
+        self._reporter = background("status")
+        self._valuer = background("capital")
         self._last_status: tuple[Reading, bool, Json] | None = None
 
     @abstractmethod
@@ -76,23 +79,34 @@ class Service(ABC):
         if await self.is_catching_up():
             raise ServiceError("the book is being loaded; try again shortly")
 
+    async def in_valuer(self, work: Callable[..., T], *arguments: object) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._valuer, work, *arguments)
+
     async def status(self, as_of: int | None) -> Json:
-        behind = await self.is_catching_up()
-        loop = asyncio.get_running_loop()
-        result = await loop.run_in_executor(self._reporter, self._status, as_of, not behind)
+        return (await self.read_in_full(as_of))[1]
+
+    async def read_in_full(self, as_of: int | None) -> tuple[Reading, Json]:
+        """A reading, and its status."""
+        async with self._status_turn:
+            behind = await self.is_catching_up()
+            reading = await asyncio.to_thread(self.state.read, as_of)
+            # A load may have begun meanwhile.
+            behind = behind or self.state.loads.announced(time.monotonic())
+            loop = asyncio.get_running_loop()
+            result = await loop.run_in_executor(self._reporter, self._status, reading, not behind)
         held = [
             {"code": "held_file", "message": f"{name} has not been taken in: {reason}."}
             for name, reason in self.held_files.items()
         ]
-        return result | {"catching_up": behind, "notices": held + result["notices"]}
+        return reading, result | {"catching_up": behind, "notices": held + result["notices"]}
 
     def close(self) -> None:
-        self._reporter.shutdown(cancel_futures=True)
-        self._writer.shutdown(cancel_futures=True)
+        for thread in (self._reporter, self._valuer, self._writer):
+            thread.shutdown(cancel_futures=True)
 
-    def _status(self, as_of: int | None, simulate: bool) -> Json:
+    def _status(self, reading: Reading, simulate: bool) -> Json:
         """The internal model takes seconds, so it is not run on half a book."""
-        reading, last = self.state.read(as_of), self._last_status
+        last = self._last_status
         if last is None or last[0] is not reading or last[1] != simulate:
             last = self._last_status = reading, simulate, status(reading, simulate=simulate)
         return last[2]

@@ -9,7 +9,6 @@ from aiohttp import web
 from monitor.report.documents import filling, shell, shell_policy
 from monitor.report.view import View
 from monitor.results.reading import Json
-from monitor.results.status import status
 from monitor.service.service import Service
 from monitor.service.state import State
 from monitor.web.route import Route
@@ -65,19 +64,10 @@ async def _view(service: Service, request: web.Request) -> web.Response:
 
 async def _read(service: Service) -> View:
     """A status with the reading and the restarts behind it, though the book may be moving."""
-    state = service.state
-    version, restarts = state.version, state.record.restarts
-    served = await service.status(None)
-    reading = await asyncio.to_thread(state.read)
-    if state.record.restarts is not restarts:
+    restarts = service.state.record.restarts
+    reading, served = await service.read_in_full(None)
+    if service.state.record.restarts is not restarts:
         return await _read(service)
-    if state.version != version:
-        again = await asyncio.to_thread(status, reading, simulate=False)
-        if "internal" in (served["capital"] or {}) and again["as_of"] == served["as_of"]:
-            again["capital"] = served["capital"]  # too slow to simulate twice
-        held = [notice for notice in served["notices"] if notice["code"] == "held_file"]
-        behind = served["catching_up"] or await service.is_catching_up()
-        served = again | {"catching_up": behind, "notices": held + again["notices"]}
     return View(reading, served, restarts, [])
 
 
