@@ -10,8 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-
 from engine.creditrisk.live import coded_shares
 from engine.detection.cusum import cusum
 from engine.detection.stepwise import threshold_for
@@ -20,6 +18,8 @@ from monitor.results.reading import evaluate
 from monitor.results.snapshot import take_snapshot
 from monitor.results.status import valuation_inputs
 from monitor.valuation.result import capital
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support import cause_books as books
 from tests.support.builders import settings_with
 

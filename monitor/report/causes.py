@@ -29,7 +29,7 @@ def causes(view: View) -> Content:
         )
         for year in found["years"][::-1][:_YEARS_SHOWN]
     ]
-    return section("causes", "Causes of death", tag("p.muted", remark), tag("div.pair", tables))
+    return section("causes", "Causes of death", tag("p.muted", remark), tables)
 
 
 def _row(cause: Json) -> list[str]:

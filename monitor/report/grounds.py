@@ -14,7 +14,7 @@ from monitor.settings.detectors import Detector
 _DELAYS = {
     "none": "Not allowed for: the deaths are taken as complete",
     "estimated": "Allowed for, by each feed's own delays",
-    "cautious": "Allowed for by the cautious rule, for want of history",
+    "cautious": "Allowed for by the cautious rule",
 }
 _TERMS = [
     ("A/E", "Actual deaths over those that the basis expects, after any allowances."),
@@ -93,6 +93,8 @@ def _settings(view: View) -> Iterator[tuple[str, Content]]:
         f", with a half-life of {prior.half_life_years:g} years" if prior.half_life_years else ""
     )
     yield "Prior", f"Gamma({prior.alpha:g}, {prior.beta:g}){half_life}"
+    if settings.causes:
+        yield "Causes of death", f"Weights and factors from {settings.causes.model.name}"
     for detector in settings.detectors:
         yield f"Detector {detector.name}", f"Looks for {looks_for(detector)}; {_promise(detector)}"
     if status["book"]["policies"]:

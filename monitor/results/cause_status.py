@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from engine.creditrisk.live import factor_posterior
 from monitor.results.by_cause import Year
 from monitor.results.reading import Json, Reading
 from monitor.settings.causes import CauseModel
 
 _CLEAR = 2.5  # standard deviations
 _MATERIAL = 0.02
+_PREDICTED = 0.9999
 _FEW_CODED = 0.5
 _ENOUGH_DEATHS = 20
 
@@ -76,6 +78,12 @@ def about_causes(reading: Reading) -> Iterator[tuple[str, str]]:
             "general difference shows in every one. If it is general, allow for it with "
             "[training] or basis.multiplier.",
         )
+    if strayed := ", ".join(_strayed(reading, model)):
+        yield (
+            "factor_beyond_model",
+            f"Deaths from some causes are further from expected than the model allows: {strayed}. "
+            "Their factors are held near 1 by the model's variance, and understate the difference.",
+        )
     for year in reversed(reading.years):
         if year.deaths.sum() + year.uncoded + year.unreadable >= _ENOUGH_DEATHS:
             if (coded := year.coded_share or 0) < _FEW_CODED:
@@ -97,6 +105,19 @@ def _general_level(reading: Reading, model: CauseModel) -> float | None:
     deviation = (chance / whole.expected**2 + shared / coded**2) ** 0.5
     level = whole.deaths / whole.expected
     return level if abs(level - 1) > max(_CLEAR * deviation, _MATERIAL) else None
+
+
+def _strayed(reading: Reading, model: CauseModel) -> Iterator[str]:
+    """Factors of the last two years whose evidence is far out in what the prior predicts."""
+    for year in reading.years[-2:]:
+        for k, variance in enumerate(model.variances, 1):
+            prior, posterior = factor_posterior(variance, 0, 0), year.posteriors[k - 1]
+            deaths, expected = posterior.alpha - prior.alpha, posterior.beta - prior.beta
+            if expected > 0:
+                lower, upper = prior.forecast(expected).interval(_PREDICTED)
+                if not lower <= round(deaths) <= upper:
+                    level = year.deaths[k] / year.expected[k]
+                    yield f"{model.causes[k]} at {level:.0%} in {year.year}"
 
 
 def _outside(reading: Reading, model: CauseModel) -> float:

@@ -75,7 +75,7 @@ class CauseModel:
         figures = [self.weights([fitted.years[0], fitted.years[-1] + 10]), self.variances]
         return stable_id(
             [vars(factor) for factor in fitted.factors],
-            [fitted.sexes, fitted.age_groups],
+            [fitted.sexes, fitted.age_groups, fitted.converged],
             [each.round(11).tolist() for each in figures],
         )
 

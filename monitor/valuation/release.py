@@ -46,7 +46,7 @@ def release(inputs: Inputs, settings: Settings, model: CauseModel) -> Json | Non
     counts = np.append(count - (spread > 0), np.ones(len(several)))
     policies = Policies(q[rows], scale, weights[rows], model.variances, counts)
 
-    result: Json = {"model": model.name, "converged": model.fitted.converged}
+    result: Json = {"model_converged": model.fitted.converged}
     for name in QUANTITIES:
         amounts = lives[name].to_numpy()
         found = _summary(replace(policies, amount=amounts[rows] * np.maximum(scale, 0)))

@@ -143,7 +143,7 @@ def test_a_feed_that_stops_coding_raises_no_alarm(section, steady, share):
     reading = read(coded(steady, share), settings_with(section + detectors()))
     found = status(reading)
     assert not alarmed(reading) and "few_causes" in codes(found)
-    assert "causes_carry_level" not in codes(found)
+    assert not {"causes_carry_level", "factor_beyond_model"} & codes(found)
     assert found["causes"]["years"][-1]["causes"][1]["factor"]["mean"] == 1
 
 
@@ -188,6 +188,9 @@ def test_a_change_in_one_cause_is_found_explained_and_rebased(section, tmp_path,
         _, cancer, heart = year["causes"]
         ratios = [each["deaths"] / each["expected"] for each in (cancer, heart)]
         assert ratios == pytest.approx([truth, 1], abs=0.12)
+
+    (strayed,) = (n["message"] for n in found["notices"] if n["code"] == "factor_beyond_model")
+    assert "cancer at 1" in strayed and "heart" not in strayed
 
     print_status(found)
     assert "Causes in 2023" in capsys.readouterr().out
