@@ -60,7 +60,9 @@ class Record:
             self.awaiting_capital = self.awaiting_capital | {message["id"]: "alarm"}
         if message["state"] in _RESTARTING:
             day = to_day(parse_date(message["as_of"]))
-            restart = Restart(message["detector"], day, message.get("new_level"))
+            restart = Restart(
+                message["detector"], day, message.get("new_level"), message.get("cause")
+            )
             self.restarts = {**self.restarts, cohort: (*self.restarts.get(cohort, ()), restart)}
 
 

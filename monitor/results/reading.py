@@ -100,10 +100,7 @@ def evaluate(book: Snapshot, restarts: Restarts) -> Reading:
     )
     sharing = watched * sum(d.false_alarm_scope == "book" for d in settings.detectors)
     watch = Watch(
-        to_day(settings.start),
-        max(0, late.doubtful_from - book.start),
-        np.asarray(sharing),
-        {d.name: d.cause for d in settings.detectors},
+        to_day(settings.start), max(0, late.doubtful_from - book.start), np.asarray(sharing)
     )
     coded, years = by_cause(book, series)
     cohorts = _with_shared(

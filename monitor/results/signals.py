@@ -24,6 +24,8 @@ class Restart(NamedTuple):
     detector: str
     day: int
     level: float | None
+    # The level is of this cause, or of all deaths, whatever becomes of the detector.
+    cause: str | None = None
 
 
 CohortId = frozenset[tuple[str, str]]
@@ -73,8 +75,6 @@ class Watch:
     doubtful_from: int
     # How many detectors share a promise for the whole book, on each day.
     sharing: Floats
-    # The cause that each detector watches, if any.
-    causes: Mapping[str, str | None]
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def evidence(
     levels, reference_level, restarted, fresh_starts = np.ones(days), 1.0, None, list[int]()
     for restart in (each for each in restarts if each.day < watch.first_day + days):
         after = max(0, restart.day - watch.first_day + 1)
-        if restart.level is not None and watch.causes.get(restart.detector) == detector.cause:
+        if restart.level is not None and restart.cause == detector.cause:
             levels[after:] = reference_level = restart.level
         if restart.detector == detector.name:
             # A frontier that fell back can date a restart before the one that it follows.

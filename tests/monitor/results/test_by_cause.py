@@ -204,6 +204,12 @@ def test_a_change_in_one_cause_is_found_explained_and_rebased(section, tmp_path,
     rebased = {name for name, each in signals.items() if each.reference_level != 1}
     assert rebased == {"cancer up", "cancer down"}
 
+    # The level stays with its cause when the detector that found it leaves the settings.
+    renamed = (section + detectors() + usual + WHOLE).replace("cancer up", "tumours up")
+    signals = read(lives, settings_with(renamed), restarts=record.restarts).cohorts[0].signals
+    rebased = {name for name, each in signals.items() if each.reference_level != 1}
+    assert rebased == {"tumours up", "cancer down"}
+
 
 def test_a_general_difference_is_pointed_out_until_it_is_allowed_for(section):
     lives = coded(simulate(30_000, seed=5, levels=(0.75, 0.75, 0.75)), 0.8)
