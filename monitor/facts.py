@@ -2,7 +2,7 @@
 
 Dates are days from 1970, `recorded_at` is microseconds from 1970, and `attributes` is a JSON
 object of strings. `policy_id` is null on a death, so (life_id, policy_id) is the slot that
-rival facts compete for. The text form of a row is stored, in SQLite and on Kafka.
+rival facts compete for.
 
 A cell of grouped experience takes the place of a life, with one slot for its deaths and one for
 its exposure, since they often come in separate files.
@@ -21,6 +21,8 @@ import polars as pl
 from monitor.dates import to_day, to_microseconds
 from monitor.events import Event
 
+# The ORDER of these columns is part of a stored format, in SQLite, on Kafka and in backups: see
+# monitor/service/fact_lines.py. To add, move or drop one is to change that format.
 SCHEMA = pl.Schema(
     {
         "type": pl.String,
@@ -154,15 +156,6 @@ def attributes_text(attributes: Mapping[str, Any] | None) -> str | None:
         if value is not None and value != ""
     }
     return json.dumps(texts, separators=(",", ":"), ensure_ascii=False) if texts else None
-
-
-def to_text(facts: pl.DataFrame) -> pl.Series:
-    """The stored form of each fact: one line of JSON."""
-    return facts.select(_json_object(SCHEMA.names())).to_series()
-
-
-def from_text(lines: bytes) -> pl.DataFrame:
-    return pl.read_ndjson(lines, schema=SCHEMA) if lines else NO_FACTS
 
 
 def to_event_lines(facts: pl.DataFrame) -> pl.Series:

@@ -10,7 +10,7 @@ from monitor.book.birthdays import new_year, year_of
 from monitor.book.findings import NO_FINDINGS
 from monitor.book.grouping import SEXES, Grouping
 from monitor.book.rates import Rates, Tables, force_at
-from monitor.dates import DAYS_A_YEAR
+from monitor.experience import IMPOSSIBLE, paired
 
 _TRAITS = ["sex", "age_from", "age_to", "year", "attributes"]
 _PLACED = {"cohort": pl.Int64, "table": pl.Int64, "multiplier": pl.Float64}
@@ -28,27 +28,13 @@ def assemble_cells(
     if not (facts["type"] == "experience").any():
         return NO_CELLS, NO_FINDINGS
     facts = facts.filter(type="experience")
-    exposures = facts.filter(policy_id="exposure").select("life_id", "exposure", "exposure_type")
-    cells = (
-        facts.filter(policy_id="deaths")
-        .drop("exposure", "exposure_type")
-        .join(exposures, "life_id")
-    )
-    # Those who die are exposed for half the period on average, not all of it.
-    years = (pl.col("period_end") - pl.col("period_start") + 1) / DAYS_A_YEAR
-    unlived = pl.col("deaths") * 0.5 * pl.when(years < 0.99).then(years).otherwise(1.0)
-    initial = pl.col("exposure_type") == "initial"
-    cells = cells.with_columns(
-        exposure=pl.when(initial).then(pl.col("exposure") - unlived).otherwise("exposure"),
-        year=pl.col("period_start").cast(pl.Date).dt.year(),
-    )
-    impossible = (pl.col("exposure") <= 0) & (pl.col("deaths") > 0)
+    cells = paired(facts).with_columns(year=pl.col("period_start").cast(pl.Date).dt.year())
     findings = pl.concat(
         [
             facts.join(cells, "life_id", "anti").select(
                 "life_id", finding=pl.lit("unpaired_cells")
             ),
-            cells.filter(impossible).select("life_id", finding=pl.lit("cells_without_exposure")),
+            cells.filter(IMPOSSIBLE).select("life_id", finding=pl.lit("cells_without_exposure")),
         ]
     )
     cells = _placed(cells.filter(pl.col("exposure") > 0), grouping, rates)

@@ -1,6 +1,5 @@
 """The settings as a whole, and the sections that need no file of their own."""
 
-import tomllib
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from monitor.errors import InputError, Undecided
+from monitor.errors import InputError
 from monitor.events import describe
 from monitor.identity import stable_id
 from monitor.settings.allowances import Dispersion, Period, Seasons, Training
@@ -28,7 +27,7 @@ from monitor.settings.inputs import Inputs
 from monitor.settings.kafka import Kafka
 from monitor.settings.section import Day, Positive, Section
 from monitor.settings.subscriptions import Delivery, Filter, Subscription
-from monitor.sheets.source import decode, read_bytes
+from monitor.sheets.toml import read_toml
 
 _PERSONAL = {"policy_id", "life_id", "birth_date"}
 _OTHER_FIELDS = {"start_date", "end_date", "annual_amount", "date_of_death"}
@@ -181,13 +180,7 @@ class Settings(Inputs):
 
 
 def load_settings(path: Path) -> Settings:
-    try:
-        values = tomllib.loads(decode(read_bytes(path), str(path)))
-    except Undecided as error:
-        raise InputError(f"{path} is in an unclear encoding; save it as UTF-8") from error
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
-    return parse_settings(values, path)
+    return parse_settings(read_toml(path), path)
 
 
 def parse_settings(values: dict[str, Any], path: Path) -> Settings:
