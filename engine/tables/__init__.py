@@ -1,1 +1,1 @@
-"""Life tables and their files."""
+"""Life tables, laws of mortality and improvements."""

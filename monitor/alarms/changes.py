@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from monitor.alarms.record import OPEN, Record
+from monitor.cohort_keys import cohort_id
 from monitor.dates import iso
 from monitor.errors import InputError
 from monitor.identity import stable_id
 from monitor.results.explanation import explanations, level_since
 from monitor.results.in_force import in_force
 from monitor.results.reading import CohortReading, Json, Reading
-from monitor.results.signals import cohort_id
 from monitor.settings.detectors import Detector
 
 DECISIONS = {"acknowledge": "acknowledged", "restart": "restarted", "rebase": "rebased"}

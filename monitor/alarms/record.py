@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
+from monitor.cohort_keys import CohortId, cohort_id, cohort_name
 from monitor.dates import parse_date, to_day
+from monitor.results.evidence import Restart
 from monitor.results.reading import Json
-from monitor.results.signals import CohortId, Restart, Restarts, cohort_id
-from monitor.valuation.inputs import cohort_name
+from monitor.results.signals import Restarts
 
 OPEN = ("raised", "acknowledged")
 _RESTARTING = ("restarted", "rebased")

@@ -1,6 +1,5 @@
 """Projected rates as a sheet that the readers here take as a basis."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from engine.tables.life_table import TableError
 from monitor.bases.table_files import open_table
 from monitor.bases.tables import life_table
 from monitor.errors import InputError
-from monitor.sheets.writing import write_csv
+from monitor.sheets.writing import replacing, write_csv
 
 FORMAT = 1
 _HEADINGS = {"M": "male qx", "F": "female qx"}
@@ -34,17 +33,11 @@ def write_basis(
         ["calendar year", "age", *(_HEADINGS[sex] for sex in forces)],
         *([*map(str, at), *(cells[at].get(sex, "") for sex in forces)] for at in sorted(cells)),
     ]
-    unfinished = path.parent / f".{path.name}.{os.getpid()}"
     try:
-        try:
+        with replacing(path) as unfinished:
             write_csv(unfinished, rows)
             written = open_table(f"./{unfinished.name}", unfinished.parent)
             for sex in forces:
                 life_table(written, sex)
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
     except TableError as error:
         raise InputError(f"{path} is not written, as the forecast is no basis: {error}") from error

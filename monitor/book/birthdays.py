@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Ints, kernel
+from engine.arrays import Floats, Ints, kernel
 
 _FIRST_YEAR = 1600
 _JANUARIES = np.arange(str(_FIRST_YEAR), "10002", dtype="datetime64[Y]").astype("datetime64[M]")
@@ -57,4 +57,12 @@ def ages_on(births: Ints, days: Ints) -> Ints:
     ages = np.empty_like(days)
     for life in range(len(days)):
         ages[life] = age_on(births[life], days[life])
+    return ages
+
+
+@kernel
+def exact_ages_on(births: Ints, day: int) -> Floats:
+    ages = np.empty(len(births))
+    for life in range(len(births)):
+        ages[life] = exact_age_on(births[life], day)
     return ages

@@ -16,7 +16,7 @@ from engine.arrays import Ints
 from engine.tables.life_table import AGES
 from monitor.errors import InputError
 from monitor.limits import MOST_COHORTS
-from monitor.settings.root import Cohorts
+from monitor.settings.cohorts import Cohorts
 from monitor.sheets.words import plain
 
 SEXES = ["M", "F"]

@@ -17,7 +17,7 @@ AlarmId = Annotated[str, typer.Argument(help="As `alarms list` shows it.")]
 
 @app.command("list")
 def list_alarms(url: Url = LOCAL_URL, as_json: Json = False) -> None:
-    """The audit trail: every alarm, and all that has happened to it."""
+    """The audit trail: every alarm, and each step in its life."""
     from monitor.cli.client import messages
 
     show({"messages": list(messages(url, "alarm"))}, as_json, _print_trail)
@@ -25,13 +25,13 @@ def list_alarms(url: Url = LOCAL_URL, as_json: Json = False) -> None:
 
 @app.command()
 def acknowledge(alarm_id: AlarmId, note: Note = None, by: By = None, url: Url = LOCAL_URL) -> None:
-    """Record that someone has seen an alarm. It stays open."""
+    """Record that someone has seen an alarm, and leave it open."""
     _decide(url, alarm_id, "acknowledge", {"note": note, "by": by})
 
 
 @app.command()
 def restart(alarm_id: AlarmId, note: Note = None, by: By = None, url: Url = LOCAL_URL) -> None:
-    """Close an alarm, and start its detector afresh against the same level."""
+    """Close an alarm, and start afresh from the same level."""
     _decide(url, alarm_id, "restart", {"note": note, "by": by})
 
 
@@ -45,7 +45,7 @@ def rebase(
     by: By = None,
     url: Url = LOCAL_URL,
 ) -> None:
-    """Close an alarm, and watch its cohort for changes from the new level."""
+    """Close an alarm, and watch its cohort from the new level."""
     _decide(url, alarm_id, "rebase", {"note": note, "by": by, "level": level})
 
 

@@ -7,7 +7,11 @@ import typer
 from monitor.cli.options import Config, Json, show
 from monitor.errors import InputError
 
-app = typer.Typer(help="Tools for choosing detectors.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(
+    help="See how soon a change is found, and what it costs.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
 
 Rhos = Annotated[
     str, typer.Option(metavar="R,R,...", help="Mortality after a change, over the basis.")
@@ -26,7 +30,7 @@ def delay(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """How long a change takes to detect, by book size, ages and rho."""
+    """How long a change takes to detect, by size, ages and rho."""
     from monitor.results.design import delays
     from monitor.settings import load_settings
 
@@ -71,7 +75,7 @@ def value(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """What a change would do to a pension's value, and the interest that would pay for it."""
+    """A change's cost to a pension, in value and in interest."""
     from monitor.results.design import pension_effects
     from monitor.settings import load_settings
 

@@ -67,7 +67,7 @@ def fit(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Fit death rates, cause weights and their trends, and check the fit."""
+    """Fit and check a model of death rates by cause."""
     # The chains use the cores, and a second pool of threads only slows them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from engine.creditrisk.estimation.observations import Family

@@ -68,7 +68,7 @@ def forecast(
     to: Annotated[
         int | None, typer.Option(metavar="YEAR", help="The last year shown. Default: 30 years on.")
     ] = None,
-    basis: Annotated[
+    output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the forecast here as a basis (CSV).")
     ] = None,
     min_age: MinAge = MIN_AGE,
@@ -92,7 +92,7 @@ def forecast(
         *(files or [], years, to, min_age, max_age, level, reference or [], target or []),
         *(target_year, improvement, factors, model, variance_growth, config, seed),
     )
-    show(running.run_forecast(request, method, basis), as_json, printing.print_forecast)
+    show(running.run_forecast(request, method, output), as_json, printing.print_forecast)
 
 
 @app.command()
@@ -127,7 +127,7 @@ def backtest(
     seed: Seed = 1,
     as_json: Json = False,
 ) -> None:
-    """Compare methods of forecasting on years that they did not see."""
+    """Score methods of forecasting on years they did not see."""
     from monitor.cli.forecasting import printing, running
 
     request = Request(

@@ -47,7 +47,7 @@ def loss(
     output: Output = None,
     as_json: Json = False,
 ) -> None:
-    """The one-period distribution of the amounts released by deaths."""
+    """Give the distribution of what a period's deaths release."""
     # Its idle threads spin, and take the core that reading and the error bounds could use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from monitor.studies.loss_file import read_loss_file
@@ -89,7 +89,7 @@ def own_funds(
     output: Output = None,
     as_json: Json = False,
 ) -> None:
-    """The one-year fall in own funds, with the parameter risk of a fitted model."""
+    """Give the one-year fall in own funds, with parameter risk."""
     from engine.capital.discount import flat
     from monitor.bases.curves import read_curve
     from monitor.cli.loss_tables import print_own_funds

@@ -1,19 +1,18 @@
-"""The commands and their options. Each imports its work when run, to keep --help quick."""
+"""The command as a whole. Each of its commands imports its work when run, to keep --help quick."""
 
 import atexit
 import gc
-import json
 import logging
 import sys
-from contextlib import nullcontext
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from monitor.cli import (
     alarms,
     design,
+    first_steps,
     fit,
     forecast,
     loss,
@@ -21,18 +20,31 @@ from monitor.cli import (
     services,
     storage,
     subscriptions,
-)
-from monitor.cli.options import (
-    AsOf,
-    ExtractDate,
-    Files,
-    Json,
-    Port,
-    show,
+    threshold,
 )
 from monitor.errors import InputError, ServiceError
 
+_SECTIONS = {
+    "Getting started": "demo init tables check schema",
+    "Results from files": "replay capital changepoint",
+    "Running a service": "serve worker ingest rejects alarms subscriptions",
+    "A service's stored data": "backup restore export erase",
+    "Choosing detectors": "threshold design",
+    "Models and forecasts": "fit forecast backtest loss own-funds",
+}
+
+
+class _InSections(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, names in _SECTIONS.items():
+            with formatter.section(title):
+                rows = [(name.ljust(width), self.commands[name].help) for name in names.split()]
+                formatter.write_dl(rows)
+
+
 app = typer.Typer(
+    cls=_InSections,
     help="Watch an annuity book's mortality against its life table.",
     no_args_is_help=True,
     add_completion=False,
@@ -43,7 +55,7 @@ app = typer.Typer(
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(design.app, name="design")
 app.add_typer(subscriptions.app, name="subscriptions")
-for commands in (replay, services, storage, loss, fit, forecast):
+for commands in (first_steps, replay, services, storage, threshold, loss, fit, forecast):
     app.add_typer(commands.app)
 
 
@@ -56,132 +68,6 @@ def _before_any(
 
         print(metadata.version("mortality-monitor"))
         raise typer.Exit
-
-
-@app.command()
-def demo(
-    stay: Annotated[bool, typer.Option("--stay", help="Keep serving until Ctrl-C.")] = False,
-    port: Port = 0,
-) -> None:
-    """Run the whole product on a simulated book."""
-    from monitor.demo.show import run_demo
-
-    run_demo(port, stay=stay)
-
-
-@app.command()
-def init(
-    files: Files,
-    output: Annotated[
-        Path | None, typer.Option(help="A new file to write. Default: standard output.")
-    ] = None,
-    extract_date: ExtractDate = None,
-) -> None:
-    """Propose settings from what the files hold."""
-    from monitor.cli.init import propose
-
-    text, questions = propose(files, extract_date)
-    try:
-        with output.open("x", encoding="utf-8") if output else nullcontext(sys.stdout) as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"cannot write {output}: {error.strerror}") from error
-    for question in questions:
-        print(f"to settle: {question}", file=sys.stderr)
-    print("Read the lines marked CHECK, then run `mortmon replay --config`.", file=sys.stderr)
-
-
-@app.command()
-def check(
-    files: Files,
-    config: Annotated[
-        Path | None, typer.Option(help="The settings file. Default: what init proposes.")
-    ] = None,
-    rejects: Annotated[
-        Path | None, typer.Option(help="Write what was set aside here (.csv or .jsonl).")
-    ] = None,
-    as_of: AsOf = None,
-    extract_date: ExtractDate = None,
-    as_json: Json = False,
-) -> None:
-    """Report on the quality of the data."""
-    from monitor.cli import check, reading
-    from monitor.cli.init import proposed_settings
-    from monitor.settings import load_settings
-
-    settings = load_settings(config) if config else proposed_settings(files, extract_date)
-    result = reading.replay_files(files, settings, as_of, extract_date)
-    if rejects:
-        check.write_rejects(result.rejects, rejects)
-    show(check.report(result), as_json, check.print_report)
-
-
-@app.command()
-def rejects(
-    file: Annotated[Path, typer.Argument(help="A .csv for rows, or a .jsonl for events.")],
-    source: Annotated[str, typer.Option("--from", metavar="URL", help="http://HOST:PORT")],
-) -> None:
-    """Write out what a service has set aside, to be corrected and sent again."""
-    from monitor.cli import check
-
-    check.write_rejects(list(check.rejects_held_by(source)), file)
-
-
-@app.command()
-def tables(
-    words: Annotated[
-        list[str] | None, typer.Argument(help="Words to search for, or soa:ID, or a file.")
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """Search the SOA's life tables, or show a table."""
-    from monitor.cli import catalogue
-
-    show(catalogue.look_up(words or []), as_json, catalogue.print_found)
-
-
-@app.command()
-def ingest(
-    files: Files,
-    to: Annotated[str, typer.Option(metavar="URL", help="http://HOST:PORT or kafka://HOST:PORT")],
-    config: Annotated[
-        Path | None, typer.Option(help="Settings, for the topics and for reading the files.")
-    ] = None,
-    extract_date: ExtractDate = None,
-) -> None:
-    """Send files to a running service."""
-    from monitor.cli import reading
-
-    reading.send(files, to, config, extract_date)
-
-
-@app.command()
-def threshold(
-    rho: Annotated[float, typer.Option(help="Mortality after the change, over the basis.")],
-    omega: Annotated[float, typer.Option(help="Mean deaths between false alarms.")],
-    as_json: Json = False,
-) -> None:
-    """Solve a CUSUM threshold, in continuous time."""
-    from engine.detection.run_length import mean_deaths_to_alarm, solve_threshold
-
-    try:
-        solved = solve_threshold(rho, omega)
-    except ValueError as error:
-        raise InputError(str(error)) from error
-    delay = mean_deaths_to_alarm(rho, solved, changed=True)
-    if as_json:
-        print(json.dumps({"threshold": solved, "delay_deaths": delay}))
-    else:
-        print(f"Threshold                       {solved:.6f}")
-        print(f"Mean deaths to detect a change  {delay:,.2f}")
-
-
-@app.command()
-def schema() -> None:
-    """Print the JSON Schema of events."""
-    from monitor.events import json_schema
-
-    print(json_schema())
 
 
 class _ToStandardError(logging.Handler):

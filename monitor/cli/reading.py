@@ -1,7 +1,5 @@
 """Reading files for a command, with a progress bar and a word on each bad record."""
 
-import atexit
-import gc
 import json
 import logging
 import threading
@@ -81,7 +79,7 @@ def replay_files(
     restarts: Restarts | None = None,
 ) -> Replay:
     files = Files(paths, settings, extracted)
-    _run_once()
+    _wake_numba()
     result = replay(
         settings,
         files,
@@ -99,12 +97,8 @@ def replay_files(
 
 
 @cache
-def _run_once() -> None:
-    """For a process that ends with its result. Together these save about a second."""
-    # The libraries' objects live to the end, and looking through them for garbage finds none.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    # Numba's first call is slow, and can pass while polars reads.
+def _wake_numba() -> None:
+    """Numba's first call is slow, and can pass while polars reads."""
     threading.Thread(target=year_of, args=[0]).start()
 
 

@@ -26,7 +26,7 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Read files and print the status."""
-    from monitor.cli import printing, reading
+    from monitor.cli import reading, status_tables
     from monitor.settings import load_settings
 
     if report:
@@ -39,7 +39,7 @@ def replay(
     status = reading.status_of(found)
     if report:
         write_report(report, found, status, restarts, known_at)
-    show(status, as_json, printing.print_status)
+    show(status, as_json, status_tables.print_status)
 
 
 @app.command()
@@ -51,11 +51,11 @@ def capital(
     extract_date: ExtractDate = None,
     as_json: Json = False,
 ) -> None:
-    """Read files and print the capital, the internal model's included."""
-    from monitor.cli import printing, reading
+    """Read files and print capital, with the internal model."""
+    from monitor.cli import capital_tables, reading
 
     found = reading.read(files, config, as_of, extract_date, known_at)
-    show(reading.capital_of(found), as_json, printing.print_capital)
+    show(reading.capital_of(found), as_json, capital_tables.print_capital)
 
 
 @app.command()
@@ -66,9 +66,9 @@ def changepoint(
     extract_date: ExtractDate = None,
     as_json: Json = False,
 ) -> None:
-    """Date each cohort's likeliest change of level, from all of its history."""
-    from monitor.cli import printing, reading
+    """Date each cohort's likeliest change in all its history."""
+    from monitor.cli import reading, status_tables
     from monitor.results.design import change_points
 
     found = change_points(reading.read(files, config, as_of, extract_date))
-    show({"cohorts": found}, as_json, printing.print_change_points)
+    show({"cohorts": found}, as_json, status_tables.print_change_points)

@@ -1,4 +1,4 @@
-"""The commands that run a service."""
+"""The commands that run a service, feed it, and fetch what it has set aside."""
 
 import logging
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.options import Broker, Config, Data, Port
+from monitor.cli.options import Broker, Config, Data, ExtractDate, Files, Port
 
 app = typer.Typer()
 
@@ -51,6 +51,32 @@ def worker(
     _log_with_times()
     build = partial(Worker, parse_brokers(broker))
     run_service(load_settings(config), data, (host, port), watch, "worker", build)
+
+
+@app.command()
+def ingest(
+    files: Files,
+    to: Annotated[str, typer.Option(metavar="URL", help="http://HOST:PORT or kafka://HOST:PORT")],
+    config: Annotated[
+        Path | None, typer.Option(help="Settings, for the topics and for reading the files.")
+    ] = None,
+    extract_date: ExtractDate = None,
+) -> None:
+    """Send files to a running service."""
+    from monitor.cli import reading
+
+    reading.send(files, to, config, extract_date)
+
+
+@app.command()
+def rejects(
+    file: Annotated[Path, typer.Argument(help="A .csv for rows, or a .jsonl for events.")],
+    source: Annotated[str, typer.Option("--from", metavar="URL", help="http://HOST:PORT")],
+) -> None:
+    """Write out what a service has set aside, to correct it."""
+    from monitor.cli.rejects import rejects_held_by, write_rejects
+
+    write_rejects(list(rejects_held_by(source)), file)
 
 
 def _log_with_times() -> None:

@@ -3,14 +3,13 @@
 from pathlib import Path
 
 import polars as pl
-from pydantic import ValidationError
 
 from engine.projection.surfaces import ProjectionError
 from monitor import facts
 from monitor.errors import InputError
-from monitor.events import describe
 from monitor.readers.grouped.history import Wanted, history_of
 from monitor.settings.inputs import Inputs
+from monitor.settings.section import validated
 from monitor.sheets.opening import sheets_in
 from monitor.sheets.source import likely_encodings, name_of, read_bytes
 from monitor.sheets.toml import read_toml
@@ -21,12 +20,10 @@ from monitor.studies.forecasts.history import History
 
 def reading_settings(config: Path | None) -> Inputs:
     """Only the sections on reading files: the basis that the rest names may not exist yet."""
-    values = read_toml(config) if config else {}
-    try:
-        return Inputs.model_validate({k: v for k, v in values.items() if k in Inputs.model_fields})
-    except ValidationError as error:
-        problems = (f"{config}: {describe(problem, problem['loc'])}" for problem in error.errors())
-        raise InputError("\n".join(problems)) from error
+    if config is None:
+        return Inputs()
+    values = {k: v for k, v in read_toml(config).items() if k in Inputs.model_fields}
+    return validated(Inputs, values, config)
 
 
 def read_history(paths: list[Path], inputs: Inputs, wanted: Wanted) -> History:

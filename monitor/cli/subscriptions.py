@@ -59,7 +59,7 @@ def add(
     url: Url = LOCAL_URL,
 ) -> None:
     """Subscribe to messages from now on. The service's settings must allow the receiver."""
-    from monitor.delivery.cohort_names import cohort_key
+    from monitor.cohort_keys import cohort_key
 
     wanted = {
         "name": name,
@@ -184,4 +184,6 @@ def _warn(subscription: dict[str, Any]) -> None:
 
 
 def _cell(value: object) -> str:
-    return "" if value is None else "".join(c if c.isprintable() else "?" for c in str(value))
+    from monitor.cli.printing import printable
+
+    return "" if value is None else printable(str(value))

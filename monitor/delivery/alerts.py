@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
+from monitor.cohort_keys import cohort_name
 from monitor.delivery.outbox import subject_of
 from monitor.delivery.wording import words_for
 from monitor.results.reading import Json
-from monitor.valuation.inputs import cohort_name
 
 # Often, since Alertmanager forgets its alerts when it restarts.
 RENEW_SECONDS = 30.0

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.alarms.record import summary
+from monitor.cohort_keys import cohort_name
 from monitor.dates import MICROSECONDS_A_DAY, iso
 from monitor.demo import book
 from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, running, tansu_command
@@ -18,7 +19,6 @@ from monitor.readers.batch import Batch
 from monitor.results.reading import Json
 from monitor.runtimes.ingest import ingest
 from monitor.settings import Settings, load_settings
-from monitor.valuation.inputs import cohort_name
 
 _HEADER = (
     f"{'As of':<12}{'Deaths':>7}{'Expected':>10}{'Posterior':>11}{'CUSUM':>8}{'Shortfall':>14}"

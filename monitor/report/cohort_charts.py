@@ -7,16 +7,16 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.inference.gamma_poisson import Gamma
+from monitor.cohort_keys import cohort_id
 from monitor.dates import to_day
 from monitor.report import words
 from monitor.report.axes import Scale, Time
 from monitor.report.chart import Chart
 from monitor.report.markup import Content, Markup, tag
 from monitor.report.paths import detector_path, posterior_path
-from monitor.report.periods import NEARLY_COMPLETE, incomplete_months, periods
+from monitor.report.periods import NEARLY_COMPLETE, periods
 from monitor.report.thinning import STRETCHES, changes, worth_drawing
 from monitor.report.view import Cohort, View
-from monitor.results.signals import cohort_id
 from monitor.settings.detectors import Detector
 
 # Above this many thresholds, a plain scale would press the threshold into the axis.
@@ -40,7 +40,7 @@ class CohortCharts:
         self._first = view.watch.first_day
         self._time = Time(self._first, self._first + len(self._series.full))
         self._period, self._edges = periods(view.reading, self._series)
-        self.incomplete = incomplete_months(view.reading, self._series)
+        self.incomplete = view.reading.incomplete_months(self._series)
         self._shaded = list(self._shaded_days())
 
     def all(self) -> list[Markup]:

@@ -9,8 +9,8 @@ import numpy as np
 from engine.arrays import Floats
 from engine.detection.paths import cusum_path, mixture_path
 from monitor.dates import DAYS_A_YEAR
+from monitor.results.evidence import Restart, Watch, evidence
 from monitor.results.reading import CohortReading, Reading
-from monitor.results.signals import Restart, Watch, evidence
 from monitor.settings.detectors import Detector
 
 

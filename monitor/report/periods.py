@@ -1,17 +1,15 @@
-"""The periods over which deaths are added up for drawing, and the months that are incomplete."""
+"""The periods over which deaths are added up for drawing."""
 
 import numpy as np
 
 from engine.arrays import Ints
-from monitor.dates import to_date, to_day
+from monitor.dates import to_date
 from monitor.results.reading import Reading
 from monitor.results.series import Series
 
 _MOST_BARS = 100
 _MOST_CELLS = 330
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
-# The bound that the status uses.
-_COMPLETE = 0.999
 # Months above this are not pointed out, or a long tail of delays would shade two years.
 NEARLY_COMPLETE = 0.99
 
@@ -27,7 +25,7 @@ def periods(reading: Reading, series: Series) -> tuple[str, Ints]:
         return name or "period", np.append(edges[:-1:together], edges[-1])
     # Lives and cells together: no period may be shorter than a cell.
     longest = max((part.span for part in reading.book.parts), default=1) if series.lumpy else 1
-    months = _months(reading).astype(np.int64)
+    months = reading.book.months.astype(np.int64)
     fitting = (
         name
         for name, length in _MONTHS.items()
@@ -46,20 +44,5 @@ def _cell_edges(ends: Ints, span: int) -> Ints:
     return np.union1d(starts[after_gap], ends)
 
 
-def incomplete_months(reading: Reading, series: Series) -> dict[int, float]:
-    """The share of each month's deaths that should be in by now, by the month's first day."""
-    names, month = np.unique(_months(reading), return_inverse=True)
-    seen, full = np.bincount(month, series.seen.expected), np.bincount(month, series.full)
-    return {
-        to_day(name.item()): float(part / whole)
-        for name, part, whole in zip(names, seen, full, strict=True)
-        if part < _COMPLETE * whole
-    }
-
-
 def month_name(day: int) -> str:
     return f"{to_date(day):%b %Y}"
-
-
-def _months(reading: Reading) -> np.ndarray:
-    return reading.book.days[reading.book.start :].astype("datetime64[D]").astype("datetime64[M]")

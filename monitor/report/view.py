@@ -5,11 +5,12 @@ from functools import cached_property
 from urllib.parse import quote
 
 from monitor.alarms.record import OPEN, Record
+from monitor.cohort_keys import cohort_id, cohort_name
 from monitor.report.markup import Markup, tag
 from monitor.report.words import cohort_title
+from monitor.results.evidence import Watch
 from monitor.results.reading import CohortReading, Json, Reading
-from monitor.results.signals import Restarts, Watch, cohort_id
-from monitor.valuation.inputs import cohort_name
+from monitor.results.signals import Restarts
 
 
 @dataclass(frozen=True)

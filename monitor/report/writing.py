@@ -10,6 +10,7 @@ from monitor.report.past_capital import past_capital
 from monitor.report.view import View
 from monitor.results.reading import Json, Reading
 from monitor.results.signals import Restarts
+from monitor.sheets.writing import writing
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +27,6 @@ def write_report(
     path: Path, reading: Reading, status: Json, restarts: Restarts, known_at: date | None = None
 ) -> None:
     text = report(View(reading, status, restarts, past_capital(reading)), known_at)
-    try:
+    with writing(path):
         path.write_bytes(text.encode())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
     log.info("wrote the report to %s", path)

@@ -9,8 +9,8 @@ from engine.arrays import Floats, Ints
 from engine.creditrisk.live import coded_shares, factor_posterior
 from engine.inference.gamma_poisson import Gamma
 from monitor.book.ledger import Experience
+from monitor.cohort_keys import cohort_id
 from monitor.results.series import Series, included
-from monitor.results.signals import cohort_id
 from monitor.results.snapshot import Part, Snapshot
 from monitor.settings.causes import CauseModel
 from monitor.studies.icd import UNREADABLE

@@ -8,10 +8,11 @@ import polars as pl
 from monitor.book.grouping import to_units
 from monitor.book.holdings import PIECE_ROWS, has_others
 from monitor.book.lives import FOR_EVER
+from monitor.cohort_keys import cohort_name
 from monitor.results.points import OWN, Points
 from monitor.results.reading import Reading
 from monitor.results.snapshot import Snapshot
-from monitor.valuation.inputs import TERMS, Adjustment, Experience, Group, Inputs, cohort_name
+from monitor.valuation.inputs import TERMS, Adjustment, Experience, Group, Inputs
 
 FORECAST_DAYS = 365
 _NEEDED = ["life", "birth_date", "entry", "profile", "sex", "death", "amount", "first_life", *TERMS]

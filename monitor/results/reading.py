@@ -6,12 +6,14 @@ import numpy as np
 
 from engine.inference.gamma_poisson import Gamma
 from monitor.book.rates import Rows
+from monitor.cohort_keys import cohort_id
 from monitor.dates import DAYS_A_YEAR, LATEST_AS_OF, iso, to_date, to_day
 from monitor.errors import InputError
 from monitor.results.by_cause import Coded, Year, by_cause
+from monitor.results.evidence import Watch
 from monitor.results.late_reports import LateReports, late_reports
 from monitor.results.series import Series, all_series, daily_size, remembered
-from monitor.results.signals import Restarts, Signal, Watch, cohort_id, signal
+from monitor.results.signals import Restarts, Signal, signal
 from monitor.results.snapshot import Snapshot
 from monitor.settings import Settings
 from monitor.settings.detectors import Detector
@@ -83,6 +85,16 @@ class Reading:
     @property
     def size(self) -> dict[str, int]:
         return {n: self.book.counts.get(n, 0) for n in ("lives", "policies", "deaths", "cells")}
+
+    def incomplete_months(self, series: Series) -> dict[int, float]:
+        """The share of each month's deaths that should be in by now, by the month's first day."""
+        names, month = np.unique(self.book.months, return_inverse=True)
+        seen, full = np.bincount(month, series.seen.expected), np.bincount(month, series.full)
+        return {
+            to_day(name.item()): float(part / whole)
+            for name, part, whole in zip(names, seen, full, strict=True)
+            if part < 0.999 * whole
+        }
 
 
 def check_as_of(settings: Settings, as_of: int) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from engine.arrays import Ints
 from monitor.book.book import Book
@@ -53,6 +54,11 @@ class Snapshot:
     def start(self) -> int:
         """The index in `days` of the first day that is monitored."""
         return int(np.searchsorted(self.days, to_day(self.settings.start)))
+
+    @property
+    def months(self) -> NDArray[np.datetime64]:
+        """The month of each monitored day."""
+        return self.days[self.start :].astype("datetime64[D]").astype("datetime64[M]")
 
 
 def take_snapshot(book: Book, as_of: int | None, today: int) -> Snapshot:

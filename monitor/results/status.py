@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from monitor.dates import iso
+from monitor.cohort_keys import CohortId, cohort_id
+from monitor.dates import iso, to_date
 from monitor.results.cause_status import causes
 from monitor.results.explanation import explanations
 from monitor.results.forecast import expected_next_year, forecast
@@ -14,7 +15,6 @@ from monitor.results.notices import notices, stale_feeds
 from monitor.results.quality import survey
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.scenarios import scenarios
-from monitor.results.signals import CohortId, cohort_id
 from monitor.settings.detectors import Detector
 from monitor.valuation.inputs import Inputs
 from monitor.valuation.result import capital
@@ -77,20 +77,11 @@ def _explained(reading: Reading, book: InForce) -> dict[tuple[CohortId, str], Js
 
 def _reporting(reading: Reading) -> Json:
     whole = reading.cohorts[0]
-    months = reading.book.days[reading.book.start :].astype("datetime64[D]").astype("datetime64[M]")
-    names, month = np.unique(months, return_inverse=True)
-    seen, full = (
-        np.bincount(month, whole.series.seen.expected),
-        np.bincount(month, whole.series.full),
-    )
+    months = reading.incomplete_months(whole.series)
     return {
         "delay": reading.late.method,
         "unreported_deaths": whole.unreported_deaths,
-        "completeness": {
-            str(name): float(part / all_of)
-            for name, part, all_of in zip(names, seen, full, strict=True)
-            if part < 0.999 * all_of
-        },
+        "completeness": {f"{to_date(day):%Y-%m}": share for day, share in months.items()},
         "feeds": [
             {"source": source, "deaths_used": delay.deaths, "median_delay_days": delay.median}
             | {

@@ -1,70 +1,29 @@
 """The settings as a whole, and the sections that need no file of their own."""
 
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     Field,
-    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from monitor.errors import InputError
-from monitor.events import describe
 from monitor.identity import stable_id
 from monitor.settings.allowances import Dispersion, Period, Seasons, Training
 from monitor.settings.basis import Basis
 from monitor.settings.beliefs import Prior, Scenarios
 from monitor.settings.capital import Capital
 from monitor.settings.causes import Causes
+from monitor.settings.cohorts import Cohorts
 from monitor.settings.detectors import Detector
 from monitor.settings.inputs import Inputs
 from monitor.settings.kafka import Kafka
-from monitor.settings.section import Day, Positive, Section
+from monitor.settings.section import Day, Positive, Section, validated
 from monitor.settings.subscriptions import Delivery, Filter, Subscription
 from monitor.sheets.toml import read_toml
-
-_PERSONAL = {"policy_id", "life_id", "birth_date"}
-_OTHER_FIELDS = {"start_date", "end_date", "annual_amount", "date_of_death"}
-
-
-def _increasing(edges: list[float]) -> list[float]:
-    if any(low >= high for low, high in pairwise(edges)):
-        raise ValueError("should increase")
-    return edges
-
-
-class Cohorts(Section):
-    by: list[Annotated[str, Field(min_length=1)]] = ["sex", "age_band"]
-    age_bands: Annotated[list[Annotated[int, Field(gt=0, le=130)]], AfterValidator(_increasing)] = [
-        *range(60, 100, 10)
-    ]
-    amount_bands: Annotated[list[Positive], AfterValidator(_increasing)] = []
-    birth_cohort_years: int = Field(10, ge=1, le=100)
-
-    @field_validator("by")
-    @classmethod
-    def _usable(cls, by: list[str]) -> list[str]:
-        if len(set(by)) < len(by):
-            raise ValueError("names something twice")
-        for name in by:
-            if name in _PERSONAL | _OTHER_FIELDS:
-                why = "would put personal data in metrics" if name in _PERSONAL else "is a field"
-                raise ValueError(
-                    f"{name} {why}; use sex, age_band, birth_cohort, amount_band or an attribute"
-                )
-        return by
-
-    @model_validator(mode="after")
-    def _has_bands(self) -> Self:
-        if "amount_band" in self.by and not self.amount_bands:
-            raise ValueError("amount_bands is required, since `by` names amount_band")
-        return self
 
 
 class Reporting(Section):
@@ -184,8 +143,4 @@ def load_settings(path: Path) -> Settings:
 
 
 def parse_settings(values: dict[str, Any], path: Path) -> Settings:
-    try:
-        return Settings.model_validate(values, context=path.parent)
-    except ValidationError as error:
-        problems = (f"{path}: {describe(problem, problem['loc'])}" for problem in error.errors())
-        raise InputError("\n".join(problems)) from error
+    return validated(Settings, values, path)

@@ -2,11 +2,13 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo
 
 from monitor.dates import EARLIEST, LATEST_AS_OF, parse_date
+from monitor.errors import InputError
+from monitor.events import describe
 
 
 def _unquoted(value: object) -> object:
@@ -30,3 +32,15 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", strict=True, allow_inf_nan=False, arbitrary_types_allowed=True
     )
+
+
+_Model = TypeVar("_Model", bound=Section)
+
+
+def validated(model: type[_Model], values: dict[str, Any], path: Path) -> _Model:
+    """`path` is the file that the values came from."""
+    try:
+        return model.model_validate(values, context=path.parent)
+    except ValidationError as error:
+        problems = (f"{path}: {describe(problem, problem['loc'])}" for problem in error.errors())
+        raise InputError("\n".join(problems)) from error

@@ -19,6 +19,7 @@ from engine.creditrisk.loss.poisson_error import bernoulli_standard_deviation, t
 from engine.creditrisk.loss.policies import Policies
 from engine.creditrisk.loss.risk import read_off, refined
 from monitor.errors import InputError
+from monitor.sheets.writing import writing
 from monitor.studies.loss_file import LossFile
 
 log = logging.getLogger(__name__)
@@ -94,11 +95,8 @@ def study(
 
 def write_distribution(path: Path, totals: dict[str, Floats], mass: Floats) -> None:
     table = pl.DataFrame(totals).select(pl.all().round_sig_figs(15), probability=mass)
-    try:
-        with path.open("wb") as file:
-            table.filter(pl.col("probability") >= _LEAST_WRITTEN).write_csv(file)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    with writing(path), path.open("wb") as file:
+        table.filter(pl.col("probability") >= _LEAST_WRITTEN).write_csv(file)
 
 
 @contextmanager

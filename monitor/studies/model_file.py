@@ -3,7 +3,6 @@
 import io
 import json
 import logging
-import os
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from engine.arrays import Floats
 from engine.creditrisk.model import DRAWN, Parameters
 from monitor.errors import InputError
 from monitor.sheets.source import check_size, name_of, read_bytes
+from monitor.sheets.writing import replacing
 from monitor.studies.age_groups import AgeGroup
 
 log = logging.getLogger(__name__)
@@ -81,15 +81,8 @@ def save_model(model: FittedModel, path: Path) -> None:
             np.save(content, getattr(model if name == "population" else parameters, name))
             entry = zipfile.ZipInfo(f"{name}.npy")
             archive.writestr(entry, content.getvalue(), zipfile.ZIP_DEFLATED)
-    unfinished = path.parent / f".{path.name}.{os.getpid()}"
-    try:
-        try:
-            unfinished.write_bytes(packed.getvalue())
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {name_of(path)}: {error.strerror}") from error
+    with replacing(path) as unfinished:
+        unfinished.write_bytes(packed.getvalue())
 
 
 def load_model(path: Path) -> FittedModel:

@@ -8,8 +8,8 @@ all 365, by interpolation at Chebyshev's points. The error is near that of round
 import numpy as np
 import polars as pl
 
-from engine.arrays import Floats, Ints, kernel
-from monitor.book.birthdays import exact_age_on
+from engine.arrays import Floats, Ints
+from monitor.book.birthdays import exact_ages_on
 from monitor.valuation.inputs import NO_GROUP, TERMS
 
 _NODES = 12
@@ -71,11 +71,3 @@ def _lagrange(ages: Floats, nodes: Ints) -> Floats:
             factors[:, other] = 1
             shares *= factors
     return shares
-
-
-@kernel
-def exact_ages_on(births: Ints, day: int) -> Floats:
-    ages = np.empty(len(births))
-    for life in range(len(births)):
-        ages[life] = exact_age_on(births[life], day)
-    return ages

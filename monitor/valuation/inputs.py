@@ -95,9 +95,3 @@ POINTS = pl.Schema(
 
 def inputs_id(encoded: str) -> str:
     return digest(encoded.encode())
-
-
-def cohort_name(key: dict[str, str]) -> str:
-    """`sex=M,age_band=80-89`, or `all`. Distinct keys have distinct names."""
-    escapes = str.maketrans({"\\": "\\\\", ",": "\\,", "=": "\\="})
-    return ",".join(f"{name}={value.translate(escapes)}" for name, value in key.items()) or "all"

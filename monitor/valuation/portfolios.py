@@ -14,12 +14,13 @@ from engine.arrays import Floats, Ints, kernel
 from engine.capital.payments import FOR_LIFE, payment_weights
 from engine.capital.portfolio import NOBODY, Portfolio
 from engine.tables.life_table import AGES
-from monitor.book.birthdays import age_on, birthday
+from monitor.book.birthdays import age_on, birthday, exact_ages_on
 from monitor.book.rates import Rates, Rows, Tables, force_from, row_at
+from monitor.cohort_keys import cohort_name
 from monitor.settings.basis import Basis
 from monitor.settings.capital import Capital
-from monitor.valuation.condensing import condensed, exact_ages_on
-from monitor.valuation.inputs import LIVES, NO_GROUP, TERMS, Adjustment, Inputs, cohort_name
+from monitor.valuation.condensing import condensed
+from monitor.valuation.inputs import LIVES, NO_GROUP, TERMS, Adjustment, Inputs
 from monitor.valuation.pieces import Piece
 
 _ROWS_AT_ONCE = 10_000

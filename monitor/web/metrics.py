@@ -8,14 +8,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from monitor.alarms.record import OPEN, Record
+from monitor.cohort_keys import cohort_id, cohort_name
 from monitor.dates import parse_date, to_day
 from monitor.events import TYPES
 from monitor.results.cause_status import causes
 from monitor.results.reading import CohortReading, Json, Reading
-from monitor.results.signals import cohort_id
 from monitor.service.recalculation import capital_age
 from monitor.service.service import Service
-from monitor.valuation.inputs import cohort_name
 from monitor.valuation.release import QUANTITIES
 
 _SECONDS_A_DAY = 86_400

@@ -4,15 +4,14 @@ import re
 from importlib import metadata
 
 from monitor.web.route import Route, Schema
+from monitor.web.shapes import TEXT, having
 
 _JSON = "application/json"
-_ERROR = {"type": "object", "required": ["error"], "properties": {"error": {"type": "string"}}}
-_TEXT = {"type": "string"}
 
 
 def document(routes: list[Route]) -> Schema:
     paths: dict[str, Schema] = {}
-    schemas: dict[str, Schema] = {"Error": _ERROR}
+    schemas: dict[str, Schema] = {"Error": having(error=TEXT)}
     for route in routes:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)
     token = {"type": "http", "scheme": "bearer", "description": "Needed once tokens are set"}
@@ -32,9 +31,9 @@ def _operation(route: Route, schemas: dict[str, Schema]) -> Schema:
         "summary": route.summary,
         "security": [] if route.role == "anyone" else [{"token": [route.role]}],
         "parameters": [
-            *({"name": n, "in": "path", "required": True, "schema": _TEXT} for n in in_path),
+            *({"name": n, "in": "path", "required": True, "schema": TEXT} for n in in_path),
             *(
-                {"name": name, "in": "query", "description": meaning, "schema": _TEXT}
+                {"name": name, "in": "query", "description": meaning, "schema": TEXT}
                 for name, meaning in route.query.items()
             ),
         ],

@@ -8,7 +8,7 @@ from contextlib import suppress
 from aiohttp import web
 from pydantic import ValidationError
 
-from monitor.delivery.cohort_names import cohort_key
+from monitor.cohort_keys import cohort_key
 from monitor.delivery.follower import wait_for
 from monitor.errors import InputError, ServiceError
 from monitor.events import describe

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from aiohttp import web
 from pydantic import BaseModel, Field
 
+from monitor.cohort_keys import cohort_name
 from monitor.delivery.follower import wait_for
 from monitor.delivery.office import Office
 from monitor.delivery.outbox import Delivery, Queue, delivery_record, subscription_record
@@ -16,7 +17,6 @@ from monitor.errors import InputError, ServiceError
 from monitor.results.reading import Json
 from monitor.service.service import Service
 from monitor.settings.subscriptions import Subscription, selects
-from monitor.valuation.inputs import cohort_name
 from monitor.web.route import Refused, Route, Schema, body_of
 from monitor.web.shapes import COUNT, FLAG, TEXT, having, list_of
 

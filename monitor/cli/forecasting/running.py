@@ -26,7 +26,7 @@ def run_forecast(request: Request, method: str | None, basis: Path | None) -> Js
     if bool(request.files) == bool(request.model):
         raise InputError("give either files of deaths and exposure, or --model")
     check_output(
-        "--basis", basis, *request.files, *request.reference, request.model, request.config
+        "--output", basis, *request.files, *request.reference, request.model, request.config
     )
     history = reference = None
     if model := options.causes.model:

@@ -5,13 +5,13 @@ from functools import partial
 import polars as pl
 
 from monitor import facts
-from monitor.dates import EARLIEST, MICROSECONDS_A_DAY, to_day
+from monitor.dates import MICROSECONDS_A_DAY
 from monitor.errors import Undecided
-from monitor.events import HIGHEST_ESCALATION, ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID
 from monitor.readers.census import codes
 from monitor.readers.census.calendar import DATES, TERM_DATES, birth_from_age, read_dates
 from monitor.readers.census.column import Column
 from monitor.readers.census.layout import Layout
+from monitor.readers.census.rules import rules_for
 from monitor.readers.headings import quoted
 from monitor.readers.rows import attribute_texts, content_ids, with_problems
 from monitor.settings.inputs import CensusColumns, Inputs
@@ -20,7 +20,6 @@ from monitor.sheets.numbers import read_numbers
 from monitor.sheets.words import NULL_WORDS
 
 _FIELDS = list(CensusColumns.model_fields)
-_IDS = ["policy_id", "life_id"]
 _NUMBERS = {
     "annual_amount": "amount",
     "entry_age": "age",
@@ -29,7 +28,8 @@ _NUMBERS = {
 }
 _NEVER_A_VALUE = ["", "null", "\\n", "#n/a", "n/a", "nan"]
 _CONTENT = [
-    *_IDS,
+    "policy_id",
+    "life_id",
     *(f"{name}_day" for name in DATES),
     "sex_code",
     "amount",
@@ -63,7 +63,7 @@ class Conversion:
         )
         table = self._with_exits(self._with_codes(self._with_numbers(table)))
         # The text has been read, and takes more memory than its meaning.
-        self.table = with_problems(table, self._rules()).drop(*DATES, *_NUMBERS, "sex")
+        self.table = with_problems(table, rules_for(layout)).drop(*DATES, *_NUMBERS, "sex")
 
     def facts(self, source: str | None, stamp: pl.Expr | None = None) -> pl.DataFrame:
         """`stamp` goes before each row's hash in its event_id, to order rows of the same time."""
@@ -191,62 +191,3 @@ class Conversion:
             .otherwise(pl.lit("alive" if self._layout.tells_deaths else "unknown"))
         )
         return table.with_columns(listed=listed)
-
-    def _rules(self) -> dict[str, pl.Expr]:
-        """Those of the policy and death events, and those for what only a census has."""
-        born = "entry_age" if "entry_age" in self._layout.columns else "birth_date"
-        required = ["policy_id", born, "sex", "start_date"]
-        required = required if self._layout.lists_policies else ["life_id", "date_of_death"]
-        rules = {f"{name}: is required": pl.col(name).is_null() for name in required}
-        # A life with no id of its own takes its policy's, which need not be checked twice.
-        has_life_id = "life_id" in self._layout.columns or self._layout.life_key
-        for name in _IDS if has_life_id else ["policy_id"]:
-            text = pl.col(name)
-            too_long = text.str.len_chars() > LONGEST_ID
-            rules[f"{name}: is too long or holds control characters"] = (
-                too_long | ~text.str.contains(ID_PATTERN)
-            )
-            rules[f"{name}: has been rounded by a spreadsheet"] = text.str.contains(
-                r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
-            )
-        for name in DATES:
-            day = "exit_day" if name == "end_date" else f"{name}_day"
-            unread = pl.col(name).is_not_null() & pl.col(day).is_null()
-            rules[f"{name}: is not a clear date from {EARLIEST.year} on"] = unread
-        start, state = pl.col("start_date_day"), pl.col("state")
-        first_life = pl.col("contingent_on")
-        amount_in_range = pl.col("amount").is_between(0, LARGEST_AMOUNT).fill_null(False)
-        birth_known = (pl.col("birth_date_day") >= to_day(EARLIEST)).fill_null(False)
-        return rules | {
-            "entry_age: should be from 0 to 130": pl.col("entry_age").is_not_null() & ~birth_known,
-            "sex: is not a known code; see census.male and census.female": (
-                pl.col("sex").is_not_null() & pl.col("sex_code").is_null()
-            ),
-            f"annual_amount: should be a number from 0 to {LARGEST_AMOUNT:g}": (
-                pl.col("annual_amount").is_not_null() & ~amount_in_range
-            ),
-            # Guessing that it is no death would make the book look long-lived.
-            "status: is not a known code; see census.died, census.left and census.in_force": (
-                pl.col("status").is_not_null() & state.is_null()
-            ),
-            "status: says died, but there is no date": (
-                (state == "died") & pl.col("date_of_death_day").is_null()
-            ),
-            "start_date: is before birth_date": start < pl.col("birth_date_day"),
-            "end_date: is before start_date": pl.col("end_date_day") < start,
-            "escalation: should be a yearly rate, such as 0.03 or 3%": (
-                pl.col("escalation").is_not_null()
-                & ~(pl.col("rise").abs() <= HIGHEST_ESCALATION).fill_null(False)
-            ),
-            "survivor_share: should be from 0 to 1, and needs contingent_on": (
-                pl.col("survivor_share").is_not_null()
-                & ~(pl.col("share").is_between(0, 1) & first_life.is_not_null()).fill_null(False)
-            ),
-            "contingent_on: should be the id of another life": (
-                (first_life == pl.col("life_id"))
-                | (first_life.str.len_chars() > LONGEST_ID)
-                | ~first_life.str.contains(ID_PATTERN)
-            ),
-            "guarantee_end_date: does not go with contingent_on": first_life.is_not_null()
-            & pl.col("guarantee_end_date").is_not_null(),
-        }

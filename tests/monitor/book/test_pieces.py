@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from monitor.book import holdings
+from monitor.cohort_keys import cohort_name
 from monitor.dates import to_day
 from monitor.readers.batch import Batch
 from monitor.results import in_force, points
@@ -16,7 +17,6 @@ from monitor.service.entry import Entry
 from monitor.service.state import State
 from monitor.service.store import Store
 from monitor.valuation import portfolios
-from monitor.valuation.inputs import cohort_name
 from monitor.valuation.standard import rises, valued
 from tests.support.builders import (
     assert_matches,

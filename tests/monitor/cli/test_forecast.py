@@ -67,7 +67,7 @@ def test_the_basis_gives_the_monitor_the_forecasts_rates(run, steady, tmp_path):
     # A name that would otherwise mark the years as those of birth.
     basis = tmp_path / "cohort generation.csv"
     printed = mortmon(
-        "forecast", steady, "--method", "p-spline-cohort", "--to", 2019, "--basis", basis
+        "forecast", steady, "--method", "p-spline-cohort", "--to", 2019, "--output", basis
     )
     assert "Life expectancy on 1 January: men" in printed.stdout
 
@@ -106,7 +106,7 @@ def test_age_groups_become_single_ages_that_keep_each_groups_deaths(run, tmp_pat
     women = replace(men, deaths=men.deaths * 0.7)
     files = write_long(tmp_path / "m.csv", men), write_long(tmp_path / "f.csv", women, "F")
     basis = tmp_path / "basis.csv"
-    run("forecast", *files, "--method", "trend", "--to", 2008, "--basis", basis)
+    run("forecast", *files, "--method", "trend", "--to", 2008, "--output", basis)
     for age in (60, 74, 99):
         assert expected_of_one(run, basis, age, 2020) == pytest.approx(force(age), rel=1e-5)
     status = run("replay", "--config", settings_on(basis, "2000-01-01"), *files)
@@ -175,7 +175,7 @@ def test_a_fit_that_has_not_converged_says_so_everywhere(
 ):
     monkeypatch.setattr(poisson, "MOST_STEPS", 1)
     basis = tmp_path / "basis.csv"
-    assert not run("forecast", steady, "--method", "trend", "--basis", basis)["converged"]
+    assert not run("forecast", steady, "--method", "trend", "--output", basis)["converged"]
     assert "NOT CONVERGED" in caplog.text and "NOT CONVERGED" in basis.read_text()[:100]
     assert "NOT CONVERGED" in run("backtest", steady, "--methods", "trend", as_json=False)
 
@@ -195,7 +195,7 @@ def test_crossing_and_runaway_trends_are_pointed_out(run, steady, tmp_path):
     assert "trends cross" in run("forecast", file, "--method", "trend")["notices"][0]
     file = write_long(tmp_path / "runaway.csv", exact(skewed, first_age=40))
     with pytest.raises(InputError, match="is no basis"):
-        run("forecast", file, "--method", "trend", "--basis", tmp_path / "basis.csv")
+        run("forecast", file, "--method", "trend", "--output", tmp_path / "basis.csv")
     assert not list(tmp_path.glob("*basis*"))
 
 
@@ -271,7 +271,7 @@ def test_cells_that_make_no_surface_are_refused(rows, cause, tmp_path):
         ("forecast --years 2007-2009", "lee-carter for men: it needs 5 years"),
         ("forecast --to 2009", "from 2010 to 2084"),
         ("forecast --min-age 95", "no whole year"),
-        ("forecast --basis FILE", "would overwrite the data"),
+        ("forecast --output FILE", "would overwrite the data"),
         ("backtest --years 1990-2009", "some to test"),
         ("backtest --to 2015", "ends in 2009"),
     ],

@@ -4,11 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.delivery.cohort_names import cohort_key
+from monitor.cohort_keys import cohort_key, cohort_name
 from monitor.delivery.targets import check_secrets
 from monitor.errors import InputError
 from monitor.settings.subscriptions import Delivery, Receiver
-from monitor.valuation.inputs import cohort_name
 from tests.support.builders import settings_with
 
 HOOK = {"name": "a", "type": "webhook", "url": "http://127.0.0.1:9000/hook"}

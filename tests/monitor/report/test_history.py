@@ -8,14 +8,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.cohort_keys import cohort_id
 from monitor.dates import iso, parse_date, to_day
 from monitor.demo import book as demo
 from monitor.readers.batch import Batch
 from monitor.report.past_capital import past_capital
 from monitor.report.paths import detector_path, posterior_path
-from monitor.report.periods import incomplete_months, periods
+from monitor.report.periods import periods
 from monitor.report.thinning import STRETCHES, worth_drawing
-from monitor.results.signals import Restart, cohort_id
+from monitor.results.evidence import Restart
 from monitor.results.status import status
 from monitor.runtimes.replay import replay
 from tests.support.builders import assert_matches, read_file, settings_with
@@ -112,8 +113,11 @@ def test_a_path_first_reaches_its_threshold_on_the_day_of_the_alarm(book, method
 def test_incomplete_months_and_past_capital_are_the_statuses(book):
     settings = settings_with("[prior]\nhalf_life_years = 3", reporting={"delay": "estimated"})
     now = read(book, settings)
-    months = {iso(day)[:7]: s for day, s in incomplete_months(now, now.cohorts[0].series).items()}
-    assert months and months == status(now)["reporting"]["completeness"]
+    whole, sums = now.cohorts[0].series, {}
+    for day, pair in enumerate(zip(whole.seen.expected, whole.full, strict=True), START):
+        sums[iso(day)[:7]] = sums.get(iso(day)[:7], 0) + np.array(pair)
+    months = {month: seen / full for month, (seen, full) in sums.items() if seen < 0.999 * full}
+    assert months and status(now)["reporting"]["completeness"] == pytest.approx(months)
     past = past_capital(now)
     assert [each["as_of"] for each in past[:2]] == ["2020-06-30", "2020-12-31"]
     for each in past[::3]:

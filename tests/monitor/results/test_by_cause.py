@@ -11,11 +11,11 @@ import pytest
 from engine.detection.cusum import cusum
 from monitor.alarms.changes import called_for, decided
 from monitor.alarms.record import Record
-from monitor.cli.printing import print_status
+from monitor.cli.status_tables import print_status
 from monitor.errors import InputError
 from monitor.readers.batch import Batch
 from monitor.report.writing import write_report
-from monitor.results.signals import evidence
+from monitor.results.evidence import evidence
 from monitor.results.status import status
 from monitor.runtimes.replay import replay
 from monitor.runtimes.serve import Standalone

@@ -1,10 +1,22 @@
-"""Reading a cohort's name, as metrics and alerts spell it, back into a key."""
+"""A cohort's key as something to look up by, and as the name that metrics and alerts spell."""
 
 import re
 
 from monitor.errors import InputError
 
+CohortId = frozenset[tuple[str, str]]
+
 _PAIR = r"([^=,]+)=((?:\\.|[^\\,])*)"
+
+
+def cohort_id(key: dict[str, str]) -> CohortId:
+    return frozenset(key.items())
+
+
+def cohort_name(key: dict[str, str]) -> str:
+    """`sex=M,age_band=80-89`, or `all`. Distinct keys have distinct names."""
+    escapes = str.maketrans({"\\": "\\\\", ",": "\\,", "=": "\\="})
+    return ",".join(f"{name}={value.translate(escapes)}" for name, value in key.items()) or "all"
 
 
 def cohort_key(name: str) -> dict[str, str]:
