@@ -9,14 +9,17 @@ from monitor.cli.options import LOCAL_URL, By, Note, Url
 
 app = typer.Typer()
 
+Folder = Annotated[
+    Path | None,
+    typer.Option("--data", metavar="DIR", help="A state folder, in place of a running service."),
+]
+
 
 @app.command()
 def backup(
     file: Annotated[Path, typer.Argument(help="Replaced only by a whole backup.")],
     url: Url = LOCAL_URL,
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A stopped service's folder, in its place.")
-    ] = None,
+    data: Folder = None,
 ) -> None:
     """Copy a service's facts and audit trail to a file."""
     from monitor.cli import transfers
@@ -27,13 +30,15 @@ def backup(
 
 @app.command()
 def restore(
-    file: Annotated[Path, typer.Argument(help="From `mortmon backup`.")], url: Url = LOCAL_URL
+    file: Annotated[Path, typer.Argument(help="From `mortmon backup`.")],
+    url: Url = LOCAL_URL,
+    data: Folder = None,
 ) -> None:
-    """Add what a backup holds to a running service."""
+    """Add a backup to a running service, or make a new folder of it."""
     from monitor.cli import transfers
 
-    facts, messages = transfers.restore(url, file)
-    print(f"Restored {facts:,} facts and {messages:,} messages to {url}.")
+    facts, messages = transfers.restore(data or url, file)
+    print(f"Restored {facts:,} facts and {messages:,} messages to {data or url}.")
 
 
 @app.command()

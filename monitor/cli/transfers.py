@@ -3,18 +3,20 @@
 import gzip
 import os
 import tempfile
-import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from monitor.cli.client import answer_to, ask
+from monitor.alarms.record import OPEN
+from monitor.cli.client import answer_to, ask, messages
 from monitor.errors import Damaged, InputError
-from monitor.readers.batch import Batch, LoadMark
+from monitor.results.reading import Json
 from monitor.service import codec
 from monitor.service.backup import backup_of, records_in
 from monitor.service.entry import Entry
+from monitor.service.restoring import as_one_load, make_folder
 from monitor.service.store import STATE_FILE, Store
 
 _BLOCK = 2**20
@@ -42,31 +44,51 @@ def export(url: str, path: Path) -> int:
     return events
 
 
-def restore(url: str, path: Path) -> tuple[int, int]:
-    """As one load, so that half a book is not judged. Gives the facts and messages sent."""
-    # Nothing is sent from a file that is not whole.
-    sizes = [(len(entry.batch.facts), len(entry.messages)) for entry in _entries(path)]
-    load = uuid.uuid4().hex
+def restore(target: str | Path, path: Path) -> tuple[int, int]:
+    """To a running service's URL, or to a new folder. Gives the numbers of facts and messages."""
+    facts, count, alarms = 0, 0, []
+    # Nothing is taken from a file that is not whole.
     for entry in _entries(path):
-        entry.batch.marks = [LoadMark(load=load, done=False)]
-        _send(url, entry)
-    _send(url, Entry(Batch(marks=[LoadMark(load=load, done=True)]), restated=True))
-    return sum(facts for facts, _ in sizes), sum(messages for _, messages in sizes)
+        facts, count = facts + len(entry.batch.facts), count + len(entry.messages)
+        alarms += [message for message in entry.messages if message["kind"] == "alarm"]
+    if isinstance(target, Path):
+        make_folder(target, _entries(path))
+    else:
+        _refuse_conflicts(alarms, list(messages(target, "alarm")))
+        for entry in as_one_load(_entries(path)):
+            for record in codec.encode(entry):
+                ask(target, "/restore", record)
+    return facts, count
 
 
-def _send(url: str, entry: Entry) -> None:
-    for record in codec.encode(entry):
-        ask(url, "/restore", record)
+def _refuse_conflicts(backed_up: list[Json], present: list[Json]) -> None:
+    """The first end of an alarm stands, so a restored decision would be silently passed over."""
+    theirs, ours = (
+        {m["alarm_id"]: m["state"] for m in reversed(trail) if m["state"] not in OPEN}
+        for trail in (backed_up, present)
+    )
+    for alarm_id, state in theirs.items():
+        if ours.get(alarm_id, state) != state:
+            raise InputError(
+                f"alarm {alarm_id} is {state} in the backup and {ours[alarm_id]} in the service; "
+                "restore to a new folder with --data"
+            )
 
 
 def _entries(path: Path) -> Iterator[Entry]:
     try:
         with path.open("rb") as file:
-            yield from map(codec.decode, records_in(file, str(path)))
+            for entry in map(codec.decode, records_in(file, str(path))):
+                yield replace(entry, messages=[*filter(_travels, entry.messages)])
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except Damaged as error:
         raise InputError(f"{path} is damaged: a record cannot be read") from error
+
+
+def _travels(message: Json) -> bool:
+    """The service that is restored to has its own settings, and so its own subscriptions."""
+    return (message["kind"], message.get("origin")) != ("subscription", "settings")
 
 
 def _blocks(url: str, route: str) -> Iterator[bytes]:

@@ -17,7 +17,7 @@ from monitor.book.feeds import Word
 from monitor.errors import Damaged, InputError, ServiceError
 from monitor.limits import LARGEST_RECORD
 from monitor.readers.batch import Batch, LoadMark, Reject
-from monitor.service.entry import Entry
+from monitor.service.entry import Entry, Witness
 from monitor.service.fact_lines import from_lines, to_lines
 
 FORMAT = 2
@@ -35,6 +35,7 @@ def encode(entry: Entry) -> Iterator[bytes]:
         "published": entry.published,
         "restated": entry.restated,
         "words": entry.words,
+        "witnesses": entry.witnesses,
     }
     lines = to_lines(entry.batch.facts) if len(entry.batch.facts) else b""
     text = json.dumps(head).encode() + b"\n" + lines
@@ -76,6 +77,7 @@ def _decode(record: bytes) -> Entry:
         head["published"],
         head.get("restated", False),
         [Word(*word) for word in head.get("words", [])],
+        [Witness(*witness) for witness in head.get("witnesses", [])],
     )
 
 

@@ -29,7 +29,7 @@ class Contest:
             gone = store.facts.in_buckets(np.array([erasure["bucket"] for erasure in erasures]))
             gone = gone.filter(pl.col("life_id").is_in(self.erased.ids_among(gone["life_id"])))
             self.before = pl.concat([self.before, gone.drop("row")])
-        rejects = self.erased.rejects_among(entry.all_messages()) if self.erased.rejects else set()
+        rejects = self.erased.rejects_among(entry.all_messages()) if self.erased.lives else set()
         words = words_in(entry.batch.facts, dates.today()) if len(entry.batch.facts) else []
         self.outcome = Outcome(
             winners,

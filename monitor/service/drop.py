@@ -104,15 +104,14 @@ class DropFolder:
             if _look(path) != look:
                 await service.append(Entry(Batch(marks=[done])))
                 return
-            *earlier, last = batch.pieces()
-            for piece in earlier:
+            for piece in batch.pieces():
                 await service.append(Entry(Batch(piece.facts, piece.rejects, [still_open])))
         except InputError as error:
-            last, outcome = Batch(), {"state": "held", "reason": str(error)}
+            outcome = {"state": "held", "reason": str(error)}
             service.held_files = service.held_files | {name: str(error)}
         message = {"kind": "file", "file_id": identity, "name": name, "source": source} | outcome
         message["id"] = stable_id(identity, outcome["state"])
-        await service.append(Entry(Batch(last.facts, last.rejects, [done]), messages=[message]))
+        await service.append(Entry(Batch(marks=[done]), messages=[message]))
         level = logging.INFO if outcome["state"] == "loaded" else logging.WARNING
         log.log(
             level, "%s %s: %s", name, outcome["state"], outcome.get("reason") or outcome["changes"]

@@ -43,6 +43,7 @@ class Duties:
         self._service = service
         self._state = service.state
         self._judged: _Judged | None = None
+        self._alarms_judged: object = None
         self._loads_valued = 0
         self._feeds = FeedWatch()
 
@@ -96,17 +97,28 @@ class Duties:
                 await asyncio.sleep(_RETRY_STORE_SECONDS)
 
     async def _judge(self) -> None:
-        state, last = self._state, self._judged
-        if last and (last.version, last.reading.book.today) == (state.version, dates.today()):
+        service, state, last = self._service, self._state, self._judged
+        # A leader that was paused may have added to the record since.
+        alarms, spoken = state.record.alarms, state.spoken
+        is_current = last and (last.version, last.reading.book.today) == (
+            state.version,
+            dates.today(),
+        )
+        if is_current and alarms is self._alarms_judged:
             return
-        if state.loads.under_way(time.monotonic()) or not await self._service.caught_up():
+        if state.loads.under_way(time.monotonic()) or not await service.caught_up():
             return
         version, loads_seen = state.version, state.loads.seen
-        if reading := await asyncio.to_thread(state.read_unless_loading, time.monotonic()):
-            if messages := await asyncio.to_thread(called_for, state.record, reading):
-                self._judged = None
-                await self._service.append(Entry(messages=messages))
-            self._judged = _Judged(reading, version, loads_seen)
+        reading = await asyncio.to_thread(state.read_unless_loading, time.monotonic())
+        # A feed that has spoken meanwhile may have deaths on the way.
+        if reading is None or state.spoken != spoken:
+            return
+        if messages := await asyncio.to_thread(called_for, state.record, reading):
+            self._judged = None
+            if not service.is_leader() or state.record.alarms is not alarms:
+                return
+            await service.append(Entry(messages=messages))
+        self._judged, self._alarms_judged = _Judged(reading, version, loads_seen), alarms
 
     async def _watch_feeds(self) -> None:
         judged, record = self._judged, self._state.record

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -10,6 +11,15 @@ from monitor.readers.batch import Batch
 from monitor.results.reading import Json
 
 Partition = tuple[str, int]
+
+
+class Witness(NamedTuple):
+    """An input record that was read, by which a topic is told from a later one of its name."""
+
+    topic: str
+    partition: int
+    offset: int
+    checksum: int
 
 
 @dataclass
@@ -26,6 +36,7 @@ class Entry:
     restated: bool = False
     # What feeds said by heartbeats, or by facts that no longer stand.
     words: list[Word] = field(default_factory=list)
+    witnesses: list[Witness] = field(default_factory=list)
     # The journal records that it was read from and that can be removed: the size of each, by
     # key, or None for one that has been removed.
     records: dict[bytes, int | None] = field(default_factory=dict)
@@ -45,6 +56,7 @@ def merge(entries: Sequence[Entry]) -> Entry:
         merged.batch.marks += entry.batch.marks
         merged.messages += entry.messages
         merged.published += entry.published
+        merged.witnesses += entry.witnesses
         merged.words += entry.words
         merged.records |= entry.records
         advance(merged.positions, entry.positions)

@@ -1,7 +1,7 @@
 """Erasing a life: its facts go, and any that come later are dropped.
 
 An erasure is a message, so it reaches every worker and every backup. It holds hashes of the
-life's id and never the id.
+life's ids, and never an id.
 """
 
 import re
@@ -18,6 +18,8 @@ from monitor.results.reading import Json
 from monitor.service.life_index import buckets_of
 
 ERASURE = "erasure"
+# So that 12 is not found in 1940-12-05 or in 12.50.
+_IN_ID = r"[\w.:/-]"
 
 
 def erasure_of(
@@ -32,9 +34,8 @@ def erasure_of(
             f"the policy {survivors[0]} is contingent on that life, and could not be valued "
             "without it. Send that policy again without contingent_on, or erase its life first"
         )
-    ids = "|".join(map(re.escape, {life_id, *own["policy_id"].drop_nulls()}))
-    # Not the 12 in 1940-12-05 or in 12.50.
-    named = re.compile(rf"(?<![\w.:/-])(?:{ids})(?![\w.:/-])")
+    ids = {life_id, *own["policy_id"].drop_nulls()}
+    named = re.compile(f"(?<!{_IN_ID})(?:{'|'.join(map(re.escape, ids))})(?!{_IN_ID})")
     blanked = sorted(reject["id"] for reject in rejects if named.search(reject["record"]))
     if named.search(note or ""):
         raise InputError("the note is kept for ever, so leave the life's ids out of it")
@@ -43,6 +44,7 @@ def erasure_of(
         "id": stable_id(ERASURE, life_id, blanked),
         "life": stable_id(life_id),
         "bucket": int(buckets_of(pl.Series([life_id]))[0]),
+        "ids": sorted(map(stable_id, ids)),
         "facts": len(own),
         "rejects": blanked,
         "by": by,
@@ -56,6 +58,7 @@ class Erased:
     lives: frozenset[str] = field(default_factory=frozenset)
     buckets: frozenset[int] = field(default_factory=frozenset)
     rejects: frozenset[str] = field(default_factory=frozenset)
+    ids: frozenset[str] = field(default_factory=frozenset)
 
     def plus(self, erasures: list[Json]) -> "Erased":
         if not erasures:
@@ -64,11 +67,20 @@ class Erased:
             self.lives.union(erasure["life"] for erasure in erasures),
             self.buckets.union(erasure["bucket"] for erasure in erasures),
             self.rejects.union(*(erasure["rejects"] for erasure in erasures)),
+            self.ids.union(*(erasure["ids"] for erasure in erasures)),
         )
 
     def rejects_among(self, messages: list[Json]) -> set[str]:
-        """Those that still show their record."""
-        return {m["id"] for m in messages if m["id"] in self.rejects and m["record"]}
+        """Those that still show a record about an erased life."""
+        return {
+            message["id"]
+            for message in messages
+            if message["kind"] == "rejected" and message["record"] and self._covers(message)
+        }
+
+    def _covers(self, reject: Json) -> bool:
+        words = map(stable_id, re.findall(f"{_IN_ID}+", reject["record"]))
+        return reject["id"] in self.rejects or not self.ids.isdisjoint(words)
 
     def ids_among(self, life_ids: pl.Series) -> list[str]:
         if not self.lives:

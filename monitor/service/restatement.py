@@ -40,7 +40,7 @@ def restate(reader: StoreReader, *, for_backup: bool) -> Iterator[Entry]:
     for words in _groups(reader.words(), _AT_ONCE):
         yield Entry(words=words, restated=True)
     if not for_backup:
-        yield Entry(positions=reader.positions(), restated=True)
+        yield Entry(positions=reader.positions(), witnesses=reader.witnesses(), restated=True)
 
 
 def _published(messages: list[Json], reader: StoreReader) -> Entry:

@@ -88,9 +88,10 @@ class Service(ABC):
     async def read_in_full(self, as_of: int | None) -> tuple[Reading, Json]:
         """A reading, and its status."""
         async with self._status_turn:
-            behind = await self.is_catching_up()
+            spoken, behind = self.state.spoken, await self.is_catching_up()
             reading = await asyncio.to_thread(self.state.read, as_of)
-            # A load may have begun meanwhile.
+            # Meanwhile a load may have begun, or a feed's word overtaken its deaths.
+            behind = behind or spoken != self.state.spoken
             behind = behind or self.state.loads.announced(time.monotonic())
             loop = asyncio.get_running_loop()
             result = await loop.run_in_executor(self._reporter, self._status, reading, not behind)

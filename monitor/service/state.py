@@ -44,6 +44,8 @@ class State:
         # Readings queue, so that a crowd of them shares one.
         self._reading_lock = threading.Lock()
         self._book = _rebuild(settings, store, dates.today() + _DAYS_AHEAD)
+        # The last day that each feed had spoken for, as of the last entry.
+        self.spoken = self._book.feeds.reach(dates.today()).by_feed
         self._last_reading: tuple[object, Reading] | None = None
         self.loads = Loads(settings.service.trickle_events_per_second, time.monotonic())
 
@@ -65,6 +67,7 @@ class State:
             if change:
                 self._book.apply(change)
             self._book.feeds.hear(contest.outcome.words)
+            self.spoken = self._book.feeds.reach(dates.today()).by_feed
             self._book.note_rejects(about_dates(reject["reason"]) for reject in rejects)
             restarts = self.record.restarts
             for message in new_messages:

@@ -61,8 +61,11 @@ class Store(StoreReader):
         """The value that `name` was first given."""
         with self.explaining_failures():
             self._db.execute("INSERT OR IGNORE INTO meta VALUES (?, ?)", (name, value))
-            row = self._db.execute("SELECT value FROM meta WHERE name = ?", (name,)).fetchone()
-        return str(row[0])
+            return str(self.noted(name))
+
+    def unsettle(self, name: str) -> None:
+        with self.explaining_failures():
+            self._db.execute("DELETE FROM meta WHERE name = ?", (name,))
 
     @contextmanager
     def snapshot(self) -> Iterator[StoreReader]:
@@ -112,8 +115,8 @@ class Store(StoreReader):
         """After an erasure, leave no old copy of a row in the file or its log. Safe to repeat."""
         with self.explaining_failures():
             self.facts.build_index()
-            stage = self._db.execute("SELECT value FROM meta WHERE name = 'scrub'").fetchone()
-            if stage == ("file",):
+            stage = self.noted("scrub")
+            if stage == "file":
                 self._db.execute("VACUUM")
                 self._db.execute("UPDATE meta SET value = 'log' WHERE name = 'scrub'")
             if stage:
@@ -121,7 +124,7 @@ class Store(StoreReader):
                 with closing(self._connect(timeout=0)) as impatient:
                     (busy, *_) = impatient.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
                 if not busy:
-                    self._db.execute("DELETE FROM meta WHERE name = 'scrub'")
+                    self.unsettle("scrub")
 
     def _write_progress(self, entry: Entry, outcome: Outcome) -> None:
         write = self._db.executemany
@@ -136,6 +139,10 @@ class Store(StoreReader):
             "SET next_offset = excluded.next_offset, seal = excluded.seal "
             "WHERE excluded.next_offset > next_offset",
             [sealed(*partition, offset) for partition, offset in entry.positions.items()],
+        )
+        write(
+            "INSERT OR REPLACE INTO meta VALUES (?, ?)",
+            [(f"witness {w.topic} {w.partition}", json.dumps(w)) for w in entry.witnesses],
         )
         records = entry.records.items()
         write(

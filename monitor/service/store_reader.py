@@ -8,7 +8,7 @@ import polars as pl
 
 from monitor.book.feeds import Word
 from monitor.results.reading import Json
-from monitor.service.entry import Partition
+from monitor.service.entry import Partition, Witness
 from monitor.service.fact_table import FactTable
 from monitor.service.schema import unsealed
 
@@ -33,6 +33,14 @@ class StoreReader:
     def positions(self) -> dict[Partition, int]:
         rows = unsealed(self._db.execute("SELECT * FROM positions"))
         return {(topic, partition): offset for topic, partition, offset in rows}
+
+    def witnesses(self) -> list[Witness]:
+        rows = self._db.execute("SELECT value FROM meta WHERE name LIKE 'witness %'")
+        return [Witness(*json.loads(value)) for (value,) in rows]
+
+    def noted(self, name: str) -> str | None:
+        rows = self._db.execute("SELECT value FROM meta WHERE name = ?", (name,)).fetchall()
+        return str(rows[0][0]) if rows else None
 
     def kinds(self) -> list[str]:
         return [kind for (kind,) in self._db.execute("SELECT DISTINCT kind FROM messages")]

@@ -70,7 +70,7 @@ async def _request_capital(service: Service, request: web.Request) -> web.Respon
 async def _rerun(service: Service, request: web.Request) -> web.Response:
     state = service.state
     return web.json_response(
-        await asyncio.to_thread(rerun, state.store, state.settings, request.match_info["id"])
+        await service.in_valuer(rerun, state.store, state.settings, request.match_info["id"])
     )
 
 

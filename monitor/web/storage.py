@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 
-from aiohttp import web
+from aiohttp import HttpVersion11, web
 from pydantic import BaseModel, Field
 
 from monitor.errors import Damaged, InputError, ServiceError
@@ -41,6 +41,8 @@ async def _download(
     service: Service,
     request: web.Request,
 ) -> web.StreamResponse:
+    if request.version < HttpVersion11:
+        raise InputError("HTTP/1.0 cannot tell a whole file from part of one; use HTTP/1.1")
     await service.need_whole_book()
     response = web.StreamResponse(headers={"Content-Type": media_type})
     response.enable_chunked_encoding()
@@ -65,10 +67,6 @@ async def _restore(service: Service, request: web.Request) -> web.Response:
         raise InputError(f"the body cannot be restored: {error}") from error
     if entry.positions or not entry.restated:
         raise InputError("the body is not a record of a backup")
-    # This service's own settings say which subscriptions of that origin it has.
-    entry.messages = [
-        m for m in entry.messages if (m["kind"], m.get("origin")) != ("subscription", "settings")
-    ]
     await service.append(entry)
     return web.json_response({"facts": len(entry.batch.facts), "messages": len(entry.messages)})
 

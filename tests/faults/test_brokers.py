@@ -51,7 +51,8 @@ def test_a_broker_restarted_without_its_data_stops_the_worker_and_a_backup_recov
 
     folder = trial.servers.folder
     mortmon("backup", "--data", folder / "state", backup := folder / "backup")
-    heir = trial.worker("empty").ready()
-    heir.command("restore", backup)
-    trial.broker = None  # its topic of alarms was lost too
-    trial.ends_well(heir)
+    mortmon("restore", backup, "--data", folder / "restored")
+    heir = trial.worker("restored")
+    trial.broker, address = None, trial.broker.address  # its topic of alarms was lost too
+    trial.settle(heir)
+    trial.ends_well(heir, trial.worker("empty", address=address))

@@ -1,4 +1,4 @@
-"""The journal is shortened after an erasure, through a crash, and under a worker that is away."""
+"""The journal is shortened after an erasure, and through a crash."""
 
 import signal
 

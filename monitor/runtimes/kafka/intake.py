@@ -1,6 +1,7 @@
 """The Faust agent that validates this worker's share of the input and journals it."""
 
 import asyncio
+import zlib
 from bisect import bisect_left
 from collections.abc import AsyncIterable, Iterator
 from contextlib import suppress
@@ -18,7 +19,7 @@ from monitor.runtimes.kafka.faust_batches import BatchApp, Fetch, Record
 from monitor.runtimes.kafka.journal import Journal
 from monitor.runtimes.kafka.offsets import Offsets
 from monitor.runtimes.kafka.topics import Topics, patiently
-from monitor.service.entry import Entry, Partition, advance
+from monitor.service.entry import Entry, Partition, Witness, advance
 from monitor.service.state import State
 from monitor.settings.inputs import Inputs
 
@@ -119,5 +120,9 @@ def _entries(fetch: Fetch, inputs: Inputs) -> Iterator[Entry]:
                 texts.append(text)
                 offsets.append(record.offset)
         if len(texts) >= BATCH_ROWS or record is records[-1]:
-            yield Entry(read_values(texts, place, inputs), {(topic, number): record.offset + 1})
+            yield Entry(
+                read_values(texts, place, inputs),
+                {(topic, number): record.offset + 1},
+                witnesses=[Witness(topic, number, record.offset, zlib.crc32(value))],
+            )
             texts, offsets, lines = [], [], {}

@@ -10,7 +10,7 @@ from typing import TypeVar
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import KafkaError, KafkaTimeoutError, TopicAlreadyExistsError, for_code
 
 from monitor.errors import InputError, ServiceError
 from monitor.runtimes.kafka.connection import Connection, check_welcome, connection
@@ -71,8 +71,8 @@ def new_producer(reach: Connection) -> AIOKafkaProducer:
 def lost_records(topic: str) -> ServiceError:
     return ServiceError(
         f"{topic} has lost records that it held: it was deleted, cut back or left to expire. "
-        "Run `mortmon backup --data` on the fullest worker's folder, and restore that to "
-        "workers with empty folders and a new journal"
+        "Run `mortmon backup --data` on the folder of the worker that ran last, delete the "
+        "journal, and start a worker on a folder made by `mortmon restore --data`"
     )
 
 
@@ -80,7 +80,7 @@ def is_passing(failure: BaseException) -> bool:
     """Whether trying again can help. aiokafka raises a bare KafkaError for an outage."""
     if not isinstance(failure, KafkaError):
         return isinstance(failure, BROKER_FAILURES)
-    return bool(failure.retriable) or type(failure) is KafkaError
+    return bool(failure.retriable) or type(failure) in (KafkaError, KafkaTimeoutError)
 
 
 async def patiently(doing: str, attempt: Callable[[], Awaitable[T]]) -> T:
@@ -111,7 +111,9 @@ async def _create(reach: Connection, wanted: dict[str, tuple[int, dict[str, str]
         copies = min(3, len((await admin.describe_cluster())["brokers"]))
         for name, (partitions, configs) in wanted.items():
             if name not in existing:
-                topic = NewTopic(name, partitions, copies, topic_configs=configs)
+                # Or a write could be acknowledged by one broker alone.
+                quorum = {"min.insync.replicas": "2"} if copies == 3 else {}
+                topic = NewTopic(name, partitions, copies, topic_configs=configs | quorum)
                 code = (await admin.create_topics([topic])).topic_errors[0][1]
                 if code not in (0, TopicAlreadyExistsError.errno):
                     raise for_code(code)(f"creating the topic {name}")

@@ -10,11 +10,12 @@ import asyncio
 import json
 import logging
 import time
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from functools import partial
 
 from monitor.errors import ServiceError
 from monitor.results.reading import Json
+from monitor.runtimes.kafka.audit import Audit
 from monitor.runtimes.kafka.connection import connection
 from monitor.runtimes.kafka.intake import Intake
 from monitor.runtimes.kafka.journal import Journal
@@ -23,14 +24,16 @@ from monitor.runtimes.kafka.shortening import keep_short
 from monitor.runtimes.kafka.topics import (
     BROKER_FAILURES,
     Topics,
-    lost_records,
     new_producer,
     patiently,
     stop_client,
 )
-from monitor.service.entry import Entry, Partition
+from monitor.service.entry import Entry, Partition, advance
+from monitor.service.restatement import restate
+from monitor.service.restoring import RESTORED, as_one_load
 from monitor.service.service import Service
 from monitor.service.state import State
+from monitor.threads import OwnThread
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +41,6 @@ _WATCH_SECONDS = 0.5
 _STUCK_SECONDS = 3.0
 _CATCH_UP_SECONDS = 1.5
 _BROKER_SECONDS = 5.0
-_DOUBTS_BORNE = 3
 
 
 class Worker(Service):
@@ -52,7 +54,10 @@ class Worker(Service):
         self._ends: dict[Partition, int] = {}
         self._broker_answers = False
         self._has_whole_book = False
-        self._doubted: str | None = None
+        # How far the feeds have spoken, and the ends of the topics, open transactions included,
+        # when that was first seen. It is not sampled each time, as one may always be open.
+        self._spoken: dict[str, int] = {}
+        self._ends_then: dict[Partition, int] = {}
 
     async def run(self) -> None:
         brokers, topics = self._brokers, self._topics
@@ -62,6 +67,7 @@ class Worker(Service):
             stack.push_async_callback(stop_client, self._producer.stop)
             await patiently("connecting", self._producer.start)
             self._offsets = Offsets(self._reach, [*topics.inputs, topics.journal])
+            self._audit = Audit(self.state, self._offsets)
             await self._offsets.open(stack)
             journal = Journal(self, topics.journal, self._reach, self._producer)
             await journal.open(stack)
@@ -71,10 +77,12 @@ class Worker(Service):
                 tasks.create_task(journal.follow())
                 tasks.create_task(self._watch())
                 # Before any offset of ours is trusted.
-                await self._audit()
-                tasks.create_task(self._keep_auditing())
+                await self._audit.check_ends()
+                tasks.create_task(self._audit.keep_checking())
+                await self._share_a_restored_folder()
                 # Reading back a record of our own shows that all before it has been applied.
                 await self.append(Entry())
+                await self._audit.check_witnesses()
                 self._intake = Intake(self.state, topics, self._reach, journal, self._offsets)
                 tasks.create_task(self._intake.run())
                 tasks.create_task(self._unstick(self._intake))
@@ -100,11 +108,14 @@ class Worker(Service):
         await patiently("publishing", send_all)
 
     async def caught_up(self) -> bool:
-        if self._intake is None or self._doubted or not self._broker_answers:
+        """A feed's word can overtake its deaths, on other partitions or in an open transaction."""
+        if self._intake is None or self._audit.doubted or not self._broker_answers:
             return False
-        if not await self._sample_ends():
+        spoken = self.state.spoken
+        if not await self._sample_ends(spoken):
             return False
-        ends, deadline = self._ends, time.monotonic() + _CATCH_UP_SECONDS
+        ends, deadline = dict(self._ends), time.monotonic() + _CATCH_UP_SECONDS
+        advance(ends, self._ends_then)
         while self._behind(ends):
             if time.monotonic() > deadline:
                 return False
@@ -127,7 +138,7 @@ class Worker(Service):
         return self._has_whole_book and (self._topics.inputs[-1], 0) in self._assigned()
 
     def lag(self) -> int:
-        return self._behind(self._ends)
+        return max(self._behind(self._ends), self._behind(self._ends_then))
 
     def assigned_partitions(self) -> int:
         return len(self._assigned())
@@ -143,9 +154,26 @@ class Worker(Service):
             self._has_whole_book = True
             log.info("caught up with Kafka")
 
-    async def _sample_ends(self) -> bool:
+    async def _share_a_restored_folder(self) -> None:
+        """Before any input is read, so that part of the book is never judged."""
+        store = self.state.store
+        if await self.in_writer(store.noted, RESTORED):
+            with store.snapshot() as reader, closing(OwnThread()) as thread:
+                entries = as_one_load(restate(reader, for_backup=True))
+                while (entry := await thread.run(partial(next, entries, None))) is not None:
+                    await self.append(entry)
+            await self.in_writer(store.unsettle, RESTORED)
+            log.info("wrote the restored book to the journal")
+
+    async def _sample_ends(self, spoken: dict[str, int] | None = None) -> bool:
         try:
-            self._ends = await asyncio.wait_for(self._offsets.ends(), _BROKER_SECONDS)
+            async with asyncio.timeout(_BROKER_SECONDS):
+                self._ends = await self._offsets.ends()
+                if spoken and spoken != self._spoken:
+                    self._spoken, self._ends_then = (
+                        spoken,
+                        await self._offsets.ends(committed=False),
+                    )
         except BROKER_FAILURES as failure:
             if self._broker_answers:
                 log.warning("no answer from Kafka (%r); alarms wait for it", failure)
@@ -163,22 +191,6 @@ class Worker(Service):
                 if not self._behind(aim):
                     self._note_whole_book()
             await asyncio.sleep(_WATCH_SECONDS)
-
-    async def _audit(self) -> None:
-        """New records of a topic that was made anew would pass for ones already read."""
-        # A broker that has just started may not know all of its topics yet.
-        for _ in range(_DOUBTS_BORNE):
-            check = partial(self._offsets.shrunken, dict(self.state.positions))
-            self._doubted = await patiently("checking the topics", check)
-            if self._doubted is None:
-                return
-            await asyncio.sleep(1)
-        raise lost_records(str(self._doubted))
-
-    async def _keep_auditing(self) -> None:
-        while True:
-            await asyncio.sleep(_STUCK_SECONDS)
-            await self._audit()
 
     async def _unstick(self, intake: Intake) -> None:
         """A transaction marker at a partition's end would otherwise count as lag for ever."""

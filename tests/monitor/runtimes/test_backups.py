@@ -65,9 +65,9 @@ def test_a_failed_backup_leaves_the_last_one(original, tmp_path):
 def test_changed_settings_rebuild_from_the_facts_and_keep_the_audit_trail(original, servers):
     service, folder = original
     config = write_settings(servers.folder, SETTINGS)
-    copy = servers.serve(config)
-    copy.command("restore", folder / "backup")
-    copy.stop()
+    restore = ["restore", folder / "backup", "--data", servers.folder / "state"]
+    mortmon(*restore)
+    assert "has a state already" in mortmon(*restore, code=2).stderr
     lighter = config.read_text().replace("[basis]", "[basis]\nmultiplier = 0.5")
     config.write_text(lighter)
     copy = servers.serve(config)
@@ -76,3 +76,8 @@ def test_changed_settings_rebuild_from_the_facts_and_keep_the_audit_trail(origin
     assert trail(copy, ["alarm"])[: len(before)] == before
     was, now = (each.status()["cohorts"][0]["expected"] for each in (service, copy))
     assert now == pytest.approx(was / 2, rel=1e-12)
+
+    # The two have now ended the alarm differently, and neither end may be silently passed over.
+    service.get(f"/v1/alarms/{before[0]['alarm_id']}/restart", b"")
+    service.command("backup", later := servers.folder / "later")
+    assert "restarted in the backup and withdrawn" in copy.command("restore", later, code=2).stderr

@@ -8,14 +8,16 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from monitor.errors import InputError
+from monitor.results.status import status
 from monitor.runtimes.kafka import shortening
 from monitor.runtimes.kafka.worker import Worker
+from monitor.service import codec
 from monitor.service.backup import backup_of, records_in
-from monitor.service.entry import Entry
+from monitor.service.entry import Entry, merge
 from monitor.service.recalculation import due, expired_inputs, recalculate, rerun
 from monitor.service.state import State
 from monitor.service.store import Store
-from tests.support.builders import batch_of, heartbeat, messy_book, settings_with, status_of
+from tests.support.builders import batch_of, heartbeat, messy_book, policy, settings_with, status_of
 from tests.support.servers import compacted
 
 
@@ -30,15 +32,17 @@ def test_the_journal_stays_within_the_state_however_often_a_book_is_sent(
 ):
     monkeypatch.setattr(shortening, "_SLACK_BYTES", 0)
     monkeypatch.setattr(shortening, "_LOOK_SECONDS", 0.05)
-    broker, book = servers.broker(), [*messy_book(1000), b"bad"]
+    once, again = [policy("once"), heartbeat("2023-01-01")], [*messy_book(1000), b"bad"]
+    broker, book = servers.broker(), [*once, *again]
 
     async def run(worker):
         async with asyncio.timeout(120), asyncio.TaskGroup() as tasks:
             running = tasks.create_task(worker.run())
             while not worker.is_leader():
                 await asyncio.sleep(0.1)
+            await worker.append(Entry(batch_of(once)))
             for _ in range(40):
-                await worker.append(Entry(batch_of(book)))
+                await worker.append(Entry(batch_of(again)))
             while await asyncio.to_thread(shortening._is_owed, state.store):
                 await asyncio.sleep(0.1)
             running.cancel()
@@ -49,6 +53,14 @@ def test_the_journal_stays_within_the_state_however_often_a_book_is_sent(
     records = broker.records("journal")
     written, kept = (sum(len(r.value or b"") for r in rs) for rs in (records, compacted(records)))
     assert kept < state.store.bytes_used() < written / 2
+
+    # A worker that had read some of it before the compaction, and reads on afterwards.
+    for read in range(0, len(records), len(records) // 3):
+        rest = [record for record in compacted(records) if record.offset >= read]
+        with closing(Store(servers.folder / str(read))) as store:
+            away = State(state.settings, store)
+            away.apply(merge([codec.decode(r.value) for r in records[:read] + rest if r.value]))
+            assert status(away.read()) == status_of(book)
 
 
 def test_the_inputs_of_old_capital_results_expire_but_not_the_last(state):

@@ -56,9 +56,10 @@ def test_an_erased_life_leaves_the_figures_and_the_disk_and_does_not_come_back(s
         state.apply(Entry(messages=[message]))
         state.store.tidy()
     state.apply(everything)
+    state.apply(Entry(batch_of([next_month := b"POL-ONE;Zebedee;still wrong"])))
     state.store.tidy()
 
-    expected = status_of([*REJECTS, *OTHERS])
+    expected = status_of([*REJECTS, next_month, *OTHERS])
     assert status(state.read()) == status(State(state.settings, state.store).read()) == expected
     content = on_disk(state.store.folder)
     assert b"someone else" in content
