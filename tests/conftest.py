@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+# As the command does, and before numpy is imported: the last digits depend on it.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from tests.support.servers import Servers
 
 settings.register_profile(

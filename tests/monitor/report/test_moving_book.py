@@ -10,12 +10,11 @@ from tests.support.builders import batch_of, death, heartbeat, immortals, settin
 
 
 class Overtaken(Standalone):
-    """Events arrive just as each status is finished."""
+    """Events arrive between each reading and its status."""
 
-    async def status(self, as_of):
-        served = await super().status(as_of)
-        await self.append(Entry(batch_of([death("p1", "2020-06-01"), b"{bad"])))
-        return served
+    def _status(self, reading, simulate):
+        self.state.apply(Entry(batch_of([death("p1", "2020-06-01"), b"{bad"])))
+        return super()._status(reading, simulate)
 
 
 def test_the_figures_notices_and_charts_are_of_one_reading(tmp_path):
@@ -25,6 +24,7 @@ def test_the_figures_notices_and_charts_are_of_one_reading(tmp_path):
     view = asyncio.run(page._read(service))
     service.close()
     service.state.store.close()
-    assert view.whole["deaths"] == 1
+    assert (view.whole["deaths"], service.state.read().cohorts[0].deaths) == (0, 1)
     assert view.status["cohorts"] == status(view.reading)["cohorts"]
-    assert {"held_file", "rejected"} <= {notice["code"] for notice in view.status["notices"]}
+    codes = {notice["code"] for notice in view.status["notices"]}
+    assert "held_file" in codes and "rejected" not in codes
