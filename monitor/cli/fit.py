@@ -1,7 +1,6 @@
 """`mortmon fit`: the model of mortality by cause of death."""
 
 import logging
-import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -68,8 +67,6 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit and check a model of death rates by cause."""
-    # The chains use the cores, and a second pool of threads only slows them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from engine.creditrisk.estimation.observations import Family
     from monitor.cli.fit_tables import print_fit
     from monitor.cli.study_files import read_deaths, reading_settings

@@ -1,7 +1,6 @@
 """`mortmon loss` and `mortmon own-funds`: one year of a book under extended CreditRisk+."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
 from pathlib import Path
@@ -48,8 +47,6 @@ def loss(
     as_json: Json = False,
 ) -> None:
     """Give the distribution of what a period's deaths release."""
-    # Its idle threads spin, and take the core that reading and the error bounds could use.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from monitor.studies.loss_file import read_loss_file
 
     levels = _levels(quantiles)

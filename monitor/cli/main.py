@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging
+import os
 import sys
 from typing import Annotated, Any
 
@@ -81,6 +82,9 @@ def main() -> None:
     # for cycles. So would the end of the process.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Our matrices are small. More threads would spin on a core that other work needs, and make
+    # the last digits depend on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(level=logging.ERROR, format="%(message)s", handlers=[_ToStandardError()])
     logging.getLogger("monitor").setLevel(logging.INFO)
     # It logs every failed attempt to connect; we report an outage once, in our own words.
