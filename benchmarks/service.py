@@ -149,6 +149,8 @@ async def latencies(address, worker, living):
 
 
 def measure(lives, folder, in_full):
+    """Gives the seconds of intake, and whether each target was met."""
+    met = {}
     census, port = books.census(lives), free_port()
     address, config = f"127.0.0.1:{port}", books.write_settings(folder / "settings.toml")
     living = census.filter(pl.col("date_of_death").is_null(), pl.col("end_date").is_null())
@@ -161,13 +163,14 @@ def measure(lives, folder, in_full):
         del census, events
         if in_full:
             peer = [PEERS, Path(__file__).with_name("quix_count.py"), address, count, folder]
-            seconds = float(subprocess.check_output([*map(str, peer)], timeout=600))
-            print(f"  Quix Streams, counting      {seconds:6.1f} s  {count / seconds:,.0f}/s")
+            counting = float(subprocess.check_output([*map(str, peer)], timeout=600))
+            print(f"  Quix Streams, counting      {counting:6.1f} s  {count / counting:,.0f}/s")
         with worker_on(address, folder, config) as worker:
             intake = intake_seconds(worker, lives)
             print(f"  Kafka through to status     {intake:6.1f} s  {count / intake:,.0f}/s")
-            print(f"  idle                        {idle_share(worker):6.1%} of a core")
-            print(f"  peak memory                 {worker.peak_gigabytes():6.2f} GB")
+            print(f"  idle                        {(idle := idle_share(worker)):6.1%} of a core")
+            met["idle under 3%"], peak = idle < 0.03, worker.peak_gigabytes()
+            print(f"  peak memory                 {peak:6.2f} GB")
         size = (folder / "state" / "state.sqlite").stat().st_size
         print(f"  state file                  {size / 1e9:6.2f} GB")
 
@@ -186,8 +189,12 @@ def measure(lives, folder, in_full):
                 runs = worker.results() - results - 1
                 print(f"  one death to /metrics       {p99:6.2f} s  at p99", end="")
                 print(f", median {median:.2f} s, during {runs} capital runs")
+                met["as fast as Quix Streams"] = intake <= counting
+                met["a restart under 5 s"] = listening - began < 5
+                met["a death to /metrics under 1 s"] = p99 < 1
+            met["under 4 GB"] = max(peak, worker.peak_gigabytes()) < 4
             print(f"  peak, with internal model   {worker.peak_gigabytes():6.2f} GB")
-    return intake
+    return intake, met
 
 
 def help_seconds():
@@ -198,10 +205,19 @@ def help_seconds():
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    print(f"mortmon --help  {statistics.median(help_seconds() for _ in range(9)):.2f} s")
-    times = []
-    for size in [int(each) for each in sys.argv[1:]] or [1_000_000, 10_000_000]:
+    helping = statistics.median(help_seconds() for _ in range(9))
+    print(f"mortmon --help  {helping:.2f} s")
+    sizes, times = [int(each) for each in sys.argv[1:]] or [1_000_000, 10_000_000], []
+    targets = {"--help under 0.3 s": helping < 0.3}
+    for size in sizes:
         with tempfile.TemporaryDirectory() as scratch:
-            times.append(measure(size, Path(scratch), in_full=not times))
-        if len(times) > 1:
-            print(f"  time against the first size {times[-1] / times[0]:6.1f} times")
+            seconds, met = measure(size, Path(scratch), in_full=not times)
+        times.append(seconds)
+        if size != sizes[0]:
+            print(f"  time against the first size {seconds / times[0]:6.1f} times")
+            met["time within 1.2 times its share"] = seconds / times[0] <= 1.2 * size / sizes[0]
+        targets |= {f"{name}, at {size:,} lives": held for name, held in met.items()}
+    print(
+        "", *(f"{'Met' if held else 'MISSED'}: {name}" for name, held in targets.items()), sep="\n"
+    )
+    sys.exit(not all(targets.values()))

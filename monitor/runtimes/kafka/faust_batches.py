@@ -72,6 +72,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
         # Faust would read the records of aborted transactions as if they had happened.
         consumer._isolation_level = "read_committed"
         consumer._value_deserializer = _as_decoded
+        # Faust fixes it at 1,500, and some brokers sit out part of it after a record has come.
+        consumer._fetch_max_wait_ms = 200
         return consumer
 
     async def _commit(self, offsets: Mapping[TP, int]) -> bool:

@@ -43,6 +43,8 @@ class Journal:
             enable_auto_commit=False,
             auto_offset_reset="none",
             max_partition_fetch_bytes=4 * LARGEST_RECORD,
+            # Some brokers sit out part of this wait even after a record has come.
+            fetch_max_wait_ms=100,
         )
 
     @property

@@ -30,10 +30,10 @@ def test_each_override_still_overrides_something_of_the_same_shape(owner, name):
     assert inspect.iscoroutinefunction(mine) == inspect.iscoroutinefunction(theirs)
 
 
-def test_aiokafka_still_reads_the_isolation_level_when_it_starts():
-    assert "self._isolation_level" in inspect.getsource(AIOKafkaConsumer.start)
+@pytest.mark.parametrize("name", ["isolation_level", "value_deserializer", "fetch_max_wait_ms"])
+def test_aiokafka_still_reads_each_option_when_it_starts(name):
+    assert f"self._{name}" in inspect.getsource(AIOKafkaConsumer.start)
 
 
 def test_aiokafka_still_wraps_each_record_in_one_place():
-    assert "self._value_deserializer" in inspect.getsource(AIOKafkaConsumer.start)
     assert "self._consumer_record(tp, record)" in inspect.getsource(ours.PartitionRecords)
