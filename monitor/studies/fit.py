@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 # A level and a slope, and one year more to show any variance.
 _FEWEST_TO_FIT = 3
 _ADRIFT = 0.05
+_WEIGHT_ADRIFT = 0.02
 _PLAIN = Family()
 _CAVEATS = {
     "map": "the joint mode understates the factors' variances; use MCMC for capital",
@@ -75,6 +76,7 @@ def fit_study(
         log.warning("the checks need an age group seen in all of %d years or more", FEWEST_YEARS)
     if any(check.name == "factor_persistence" and not check.passed for check in checks):
         _warn_if_adrift(study, model)
+        _warn_of_drifting_weights(study, model)
     return Outcome(study, fit, model, checks)
 
 
@@ -128,6 +130,23 @@ def _warn_if_adrift(study: Study, model: FittedModel) -> None:
             "changes of coding",
             *(last, f"{actual / fitted:.0%}"),
         )
+
+
+def _warn_of_drifting_weights(study: Study, model: FittedModel) -> None:
+    """The likelihood will bend a factor's trend to fit the causes that have no factor."""
+    last, actual = study.years[-1], study.deaths[-1].sum(axis=(0, 1))
+    fitted = model.parameters.expected_deaths(last, study.population[-1:]).sum(axis=(0, 1, 2, 3))
+    deaths = max(actual.sum(), 1)
+    for cause, seen, share in zip(
+        model.causes, actual / deaths, fitted / fitted.sum(), strict=True
+    ):
+        if abs(seen - share) > max(_WEIGHT_ADRIFT, 4 * math.sqrt(share / deaths)):
+            log.warning(
+                "warning: %s had %s of the deaths in %d, and its fitted weight is %s. Factors "
+                "have taken up part of the trend: give more of the large causes one, before the "
+                "monitor or a forecast uses these weights",
+                *(cause, f"{seen:.1%}", last, f"{share:.1%}"),
+            )
 
 
 def _trimmed(study: Study) -> Study:

@@ -42,6 +42,7 @@ def test_the_papers_australian_model(shared, tmp_path):
     result = json.loads(done.stdout)
     assert result["converged"] and result["max_rhat"] < 1.01 and result["min_ess"] >= 400
     assert result["parameters"] == 362 and "CONVERGED" not in done.stderr
+    assert "its fitted weight" not in done.stderr
     weights = {
         (w["sex"], w["age_group"], w["cause"], w["year"]): w["mean"] for w in result["weights"]
     }
@@ -55,6 +56,13 @@ def test_the_papers_australian_model(shared, tmp_path):
     assert model.converged and model.factors[1].icd10 == "C00-D48"
     stored = model.parameters.weights(2011).mean(axis=0)[0, 0, 2, 2]
     assert stored == pytest.approx(weights["M", "60-64", "neoplasms", 2011])
+
+
+def test_weights_that_have_drifted_from_the_data_are_warned_of(shared, caplog):
+    options = ("--years", "1987-2011", "--min-age", 50, "--factors", "neoplasms,circulatory")
+    fit("--json", *options, shared / "data/causes/grim_chapters_1968_2016.csv")
+    seen, fitted = re.search(r"circulatory had (.*)% of .* weight is (.*)%", caplog.text).groups()
+    assert float(fitted) - float(seen) > 5
 
 
 def test_a_fit_that_has_not_converged_says_so_everywhere(causes, tmp_path, caplog):
