@@ -15,7 +15,7 @@ from monitor.results.reading import Json
 from monitor.service import codec
 from monitor.service.backup import backup_of
 from monitor.service.entry import Entry
-from monitor.service.erasure import erasure_of
+from monitor.service.erasure import ERASURE, erasure_of
 from monitor.service.export import event_lines
 from monitor.service.service import Service
 from monitor.service.store_reader import StoreReader
@@ -81,7 +81,12 @@ async def _erase(service: Service, request: web.Request) -> web.Response:
                 reader.facts.mentioning(asked.life_id),
                 reader.each_message(["rejected"]),
             )
-            return erasure_of(asked.life_id, found, rejects, asked.by, asked.note)
+            message = erasure_of(asked.life_id, found, rejects, asked.by, asked.note)
+            # A mistyped id would otherwise pass for a request that has been met.
+            is_repeat = any(m["life"] == message["life"] for m in reader.each_message([ERASURE]))
+        if not (message["facts"] or message["rejects"] or is_repeat):
+            raise InputError("nothing is on record under that id; check its spelling")
+        return message
 
     message = await asyncio.to_thread(look_up)
     await service.append(Entry(messages=[message]))

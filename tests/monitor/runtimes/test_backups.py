@@ -55,6 +55,13 @@ def test_an_export_replays_to_the_same_status(original, tmp_path):
         assert replayed[name] == served[name]
 
 
+def test_an_erasure_can_be_repeated_but_an_unknown_life_is_refused(original):
+    service, _ = original
+    assert "Erased 0 facts" in service.command("erase", "p7").stdout
+    assert "nothing is on record" in service.command("erase", "P7", code=2).stderr
+    assert len(service.messages("kind=erasure")) == 1
+
+
 def test_a_failed_backup_leaves_the_last_one(original, tmp_path):
     _, folder = original
     (last := tmp_path / "backup").write_text("last night's")
