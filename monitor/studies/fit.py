@@ -143,8 +143,8 @@ def _warn_of_drifting_weights(study: Study, model: FittedModel) -> None:
         if abs(seen - share) > max(_WEIGHT_ADRIFT, 4 * math.sqrt(share / deaths)):
             log.warning(
                 "warning: %s had %s of the deaths in %d, and its fitted weight is %s. Factors "
-                "have taken up part of the trend: give more of the large causes one, before the "
-                "monitor or a forecast uses these weights",
+                "have taken up part of the trend: give every large cause one, or fit fewer "
+                "years, before the monitor or a forecast uses these weights",
                 *(cause, f"{seen:.1%}", last, f"{share:.1%}"),
             )
 

@@ -3,7 +3,7 @@ from urllib.error import HTTPError
 
 import pytest
 
-from monitor.demo.processes import free_port
+from tests.support.ports import free_port
 from tests.support.servers import mortmon
 from tests.support.trial import stops_with
 

@@ -38,3 +38,22 @@ def test_kill_9_while_restating_and_a_rebuild_from_the_compacted_journal(trial):
     heir = trial.worker("empty")
     trial.ends_well(heir)
     assert [m["id"] for m in heir.messages()][: len(trail)] == [m["id"] for m in trail]
+
+
+def test_offset_gaps_that_a_brokers_own_compaction_leaves_in_the_journal(trial):
+    eager = {"segment.ms": "100", "segment.bytes": "2000", "min.cleanable.dirty.ratio": "0"}
+    eager |= {"cleanup.policy": "compact", "max.compaction.lag.ms": "1000"}
+    trial.on("noida").broker.create("journal", eager)
+    trial.send()
+    worker = trial.worker()
+    trial.ends_well(worker)
+    worker.command("erase", "a-p0")
+    trial.sent = [event for event in trial.sent if "'a-p0'" not in str(event)]
+
+    def is_gone():
+        worker.post([])  # a segment is compacted only once another follows it
+        return not holds([r for r in trial.broker.records("journal") if r.value], "a-p0")
+
+    worker.wait_for("the broker to drop the life", is_gone)
+    worker.stop()
+    trial.ends_well(trial.worker("empty"))

@@ -7,7 +7,8 @@ import threading
 from contextlib import contextmanager, suppress
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 
-from monitor.demo.processes import free_port, running, tansu_command
+from monitor.demo.processes import running, tansu_command
+from tests.support.ports import free_port
 from tests.support.receivers import certificate
 
 SASL_HANDSHAKE, API_VERSIONS, SASL_AUTHENTICATE = 17, 18, 36

@@ -15,7 +15,8 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
-from monitor.demo.processes import DIRECT, Child, free_port
+from monitor.demo.processes import DIRECT, Child
+from tests.support.ports import free_port
 
 
 class Post(NamedTuple):

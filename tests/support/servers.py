@@ -13,10 +13,11 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.demo.processes import DIRECT, MORTMON, Child, free_port, tansu_command
+from monitor.demo.processes import DIRECT, MORTMON, Child, tansu_command
 from monitor.runtimes.kafka.topics import Topics
 from monitor.settings.kafka import Kafka
 from tests.support.builders import lines
+from tests.support.ports import free_port
 
 
 def mortmon(*arguments, code=0, env=None):

@@ -18,7 +18,8 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
-from monitor.demo.processes import DIRECT, MORTMON, Child, free_port
+from monitor.demo.processes import DIRECT, MORTMON, Child
+from tests.support.ports import free_port
 from tests.support.servers import Servers, Service
 
 ROOT = Path(__file__).parents[2]

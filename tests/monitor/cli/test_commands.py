@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from monitor.demo import show
-from monitor.demo.processes import MORTMON, free_port
+from monitor.demo.processes import MORTMON
 from tests.support.builders import (
     heartbeat,
     immortals,
@@ -18,6 +18,7 @@ from tests.support.builders import (
     write_events,
     write_settings,
 )
+from tests.support.ports import free_port
 from tests.support.servers import mortmon
 
 BOOK = [*immortals(), b"{bad", heartbeat("2020-12-31")]
