@@ -3,7 +3,7 @@
 import asyncio
 import os
 import sys
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import AsyncIterator, Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
@@ -38,6 +38,10 @@ class OwnThread:
 
     async def run(self, work: Callable[[], T]) -> T:
         return await asyncio.wrap_future(self._thread.submit(work))
+
+    async def each(self, items: Iterator[T]) -> AsyncIterator[T]:
+        while (item := await self.run(lambda: next(items, None))) is not None:
+            yield item
 
     def close(self) -> None:
         self._thread.shutdown()

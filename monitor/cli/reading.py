@@ -108,8 +108,9 @@ def read(
     as_of: date | None,
     extracted: date | None,
     known_at: date | None = None,
+    restarts: Restarts | None = None,
 ) -> Reading:
-    return replay_files(paths, load_settings(config), as_of, extracted, known_at).reading
+    return replay_files(paths, load_settings(config), as_of, extracted, known_at, restarts).reading
 
 
 def capital_of(reading: Reading) -> Json:

@@ -27,18 +27,16 @@ def replay(
 ) -> None:
     """Read files and print the status."""
     from monitor.cli import reading, status_tables
-    from monitor.settings import load_settings
 
     if report:
         from monitor.report.writing import check_target, write_report
 
         check_target(report)
     restarts = reading.restarts_in(decisions) if decisions else {}
-    settings = load_settings(config)
-    found = reading.replay_files(files, settings, as_of, extract_date, known_at, restarts).reading
+    found = reading.read(files, config, as_of, extract_date, known_at, restarts)
     status = reading.status_of(found)
     if report:
-        write_report(report, found, status, restarts, known_at)
+        write_report(report, found, status, known_at)
     show(status, as_json, status_tables.print_status)
 
 

@@ -18,6 +18,7 @@ from monitor.service.backup import backup_of, records_in
 from monitor.service.entry import Entry
 from monitor.service.restoring import as_one_load, make_folder
 from monitor.service.store import STATE_FILE, Store
+from monitor.sheets.writing import writing
 
 _BLOCK = 2**20
 
@@ -107,12 +108,9 @@ def _of_folder(folder: Path) -> Iterator[bytes]:
 @contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that only its owner can read, and that takes the name once it is whole."""
-    try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".mortmon-") as folder:
-            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-                yield cast(BinaryIO, file)
-                file.flush()
-                os.fsync(file.fileno())
-            Path(file.name).replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    with writing(path), tempfile.TemporaryDirectory(dir=path.parent, prefix=".mortmon-") as folder:
+        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+            yield cast(BinaryIO, file)
+            file.flush()
+            os.fsync(file.fileno())
+        Path(file.name).replace(path)

@@ -16,7 +16,7 @@ from msgspec.structs import astuple
 
 from monitor import facts
 from monitor.dates import DATE_PATTERN, EARLIEST, MICROSECONDS_A_DAY
-from monitor.events import HIGHEST_ESCALATION, ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID
+from monitor.events import HIGHEST_ESCALATION, ID_PATTERN, LARGEST_AMOUNT, LONGEST_ID, Listing
 from monitor.limits import DEEPEST_NESTING, LONGEST_RECORD
 
 _MOMENT = (
@@ -24,7 +24,6 @@ _MOMENT = (
     r"(\.[0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$"
 )
 _IDS = ["event_id", "source", "life_id", "policy_id", "contingent_on"]
-_Listing = Literal["alive", "dead", "unknown", "exit_undated", "vanished"] | None
 _Rows = Annotated[int, msgspec.Meta(ge=0, lt=2**31)] | None
 _Rise = Annotated[float, msgspec.Meta(ge=-HIGHEST_ESCALATION, le=HIGHEST_ESCALATION)]
 
@@ -34,7 +33,7 @@ class _Event(msgspec.Struct, tag_field="type", gc=False, kw_only=True):
     recorded_at: str
     source: str | int | None = None
     life_id: str | int | None = None
-    listed: _Listing = msgspec.field(default=None, name="mortmon_listed")
+    listed: Listing | None = msgspec.field(default=None, name="mortmon_listed")
 
 
 class _Policy(_Event, tag="policy", kw_only=True):

@@ -53,7 +53,7 @@ class CohortCharts:
     def _detector(self, detector: Detector) -> Markup:
         cohort, view = self._cohort.reading, self._view
         found = cohort.signals[detector.name]
-        restarts = view.restarts.get(cohort_id(cohort.key), ())
+        restarts = view.reading.restarts.get(cohort_id(cohort.key), ())
         path = detector_path(cohort, detector, view.watch, restarts)
         peak, highest = path.values.max(), path.thresholds.max()
         rooted = peak > _TOWERING * highest

@@ -10,7 +10,6 @@ from monitor.report.markup import Markup, tag
 from monitor.report.words import cohort_title
 from monitor.results.evidence import Watch
 from monitor.results.reading import CohortReading, Json, Reading
-from monitor.results.signals import Restarts
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,6 @@ class Alarm:
 class View:
     reading: Reading
     status: Json  # of that reading
-    restarts: Restarts  # that it was read with
     # Earlier capital results, oldest first.
     capital: list[Json]
     # A service's. A report has neither, and so holds no one's name or note.

@@ -9,7 +9,6 @@ from monitor.report.documents import report
 from monitor.report.past_capital import past_capital
 from monitor.report.view import View
 from monitor.results.reading import Json, Reading
-from monitor.results.signals import Restarts
 from monitor.sheets.writing import writing
 
 log = logging.getLogger(__name__)
@@ -23,10 +22,8 @@ def check_target(path: Path) -> None:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
 
-def write_report(
-    path: Path, reading: Reading, status: Json, restarts: Restarts, known_at: date | None = None
-) -> None:
-    text = report(View(reading, status, restarts, past_capital(reading)), known_at)
+def write_report(path: Path, reading: Reading, status: Json, known_at: date | None = None) -> None:
+    text = report(View(reading, status, past_capital(reading)), known_at)
     with writing(path):
         path.write_bytes(text.encode())
     log.info("wrote the report to %s", path)

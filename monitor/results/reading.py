@@ -69,6 +69,7 @@ class Reading:
     rows: Rows  # with the fitted levels in their multipliers
     watch: Watch
     years: list[Year]  # by cause, if there is a model
+    restarts: Restarts  # that it was read with
 
     @property
     def settings(self) -> Settings:
@@ -122,7 +123,9 @@ def evaluate(book: Snapshot, restarts: Restarts) -> Reading:
     multiplier = book.rows.multiplier * cohorts[0].level
     for cohort in cohorts[1:]:
         multiplier[cohort.rows] = book.rows.multiplier[cohort.rows] * cohort.level
-    return Reading(book, late, cohorts, book.rows._replace(multiplier=multiplier), watch, years)
+    return Reading(
+        book, late, cohorts, book.rows._replace(multiplier=multiplier), watch, years, restarts
+    )
 
 
 def _watched(series: Series, coded: Coded | None, detector: Detector) -> Series:

@@ -12,13 +12,12 @@ from dataclasses import replace
 import cramjam
 import polars as pl
 
-from monitor import facts
 from monitor.book.feeds import Word
 from monitor.errors import Damaged, InputError, ServiceError
 from monitor.limits import LARGEST_RECORD
 from monitor.readers.batch import Batch, LoadMark, Reject
 from monitor.service.entry import Entry, Witness
-from monitor.service.fact_lines import from_lines, to_lines
+from monitor.service.fact_lines import from_format_1, from_lines, to_lines
 
 FORMAT = 2
 _MAGIC = b"mortmon "
@@ -64,7 +63,7 @@ def _decode(record: bytes) -> Entry:
         found = from_lines(rest)
     else:  # format 1: zlib, with facts as JSON
         first, _, rest = zlib.decompress(record).partition(b"\n")
-        found = pl.read_ndjson(rest, schema=facts.SCHEMA) if rest else facts.NO_FACTS
+        found = from_format_1(rest)
     head = json.loads(first)
     return Entry(
         Batch(

@@ -7,10 +7,11 @@ from monitor import dates, facts
 from monitor.book.feeds import words_in
 from monitor.service.entry import Entry
 from monitor.service.erasure import ERASURE, Erased
+from monitor.service.fact_table import unstored
 from monitor.service.life_index import buckets_of
 from monitor.service.store import Outcome, Store
 
-_NO_ROWS = facts.NO_FACTS.with_columns(row=pl.lit(None, pl.Int64))
+_NO_ROWS = unstored(facts.NO_FACTS)
 
 
 class Contest:
@@ -47,13 +48,13 @@ class Contest:
         """The incoming facts that stand."""
         stored = store.facts.in_buckets(buckets_of(incoming["life_id"].drop_nulls()))
         # Stored facts have a row, and come last, so that a repeat wins nothing.
-        rivals = pl.concat([incoming.with_columns(row=pl.lit(None, pl.Int64)), stored])
+        rivals = pl.concat([unstored(incoming), stored])
         standing = facts.standing(rivals)
         winners = standing.filter(pl.col("row").is_null()).drop("row")
         kept = standing.drop_nulls("row")
         self.before = stored.join(winners, on="life_id", how="semi").drop("row")
         self.after = pl.concat([winners, kept.join(winners, "life_id", "semi").drop("row")])
         if len(kept) == len(stored):
-            return winners.with_columns(row=pl.lit(None, pl.Int64))
+            return unstored(winners)
         slots = stored.select(*facts.SLOT, "row")
         return winners.join(slots, facts.SLOT, "left", nulls_equal=True)

@@ -36,6 +36,7 @@ class _Judged(NamedTuple):
     reading: Reading
     version: int
     loads_seen: int
+    alarms: object  # the record's, which are replaced at each change
 
 
 class Duties:
@@ -43,7 +44,6 @@ class Duties:
         self._service = service
         self._state = service.state
         self._judged: _Judged | None = None
-        self._alarms_judged: object = None
         self._loads_valued = 0
         self._feeds = FeedWatch()
 
@@ -100,11 +100,8 @@ class Duties:
         service, state, last = self._service, self._state, self._judged
         # A leader that was paused may have added to the record since.
         alarms, spoken = state.record.alarms, state.spoken
-        is_current = last and (last.version, last.reading.book.today) == (
-            state.version,
-            dates.today(),
-        )
-        if is_current and alarms is self._alarms_judged:
+        now = state.version, dates.today()
+        if last and (last.version, last.reading.book.today) == now and last.alarms is alarms:
             return
         if state.loads.under_way(time.monotonic()) or not await service.caught_up():
             return
@@ -118,7 +115,7 @@ class Duties:
             if not service.is_leader() or state.record.alarms is not alarms:
                 return
             await service.append(Entry(messages=messages))
-        self._judged, self._alarms_judged = _Judged(reading, version, loads_seen), alarms
+        self._judged = _Judged(reading, version, loads_seen, alarms)
 
     async def _watch_feeds(self) -> None:
         judged, record = self._judged, self._state.record

@@ -34,3 +34,8 @@ def from_lines(lines: bytes) -> pl.DataFrame:
     if _ESCAPE.encode() in lines:
         facts = facts.with_columns(_TEXTS.str.replace_many([*_ESCAPED, _EMPTY], [*_PLAIN, ""]))
     return facts
+
+
+def from_format_1(lines: bytes) -> pl.DataFrame:
+    """That had a JSON object on each line."""
+    return pl.read_ndjson(lines, schema=SCHEMA) if lines else NO_FACTS

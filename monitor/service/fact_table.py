@@ -24,6 +24,10 @@ FROM json_each(?) AS wanted CROSS JOIN facts ON number = wanted.value
 """
 
 
+def unstored(facts: pl.DataFrame) -> pl.DataFrame:
+    return facts.with_columns(row=pl.lit(None, pl.Int64))
+
+
 class FactTable:
     """Tables of facts from here have the column `row`: where each is stored."""
 
@@ -99,7 +103,7 @@ class FactTable:
     def _read(self, rows: Ints) -> pl.DataFrame:
         """`rows` are in order."""
         if not len(rows):
-            return NO_FACTS.with_columns(row=pl.lit(None, pl.Int64))
+            return unstored(NO_FACTS)
         wanted = pl.Series(rows).cast(pl.String).str.join(",").item()
         lines, numbers, seals = self._db.execute(_READ, (f"[{wanted}]",)).fetchone()
         found = _numbers(numbers)

@@ -5,11 +5,9 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import polars as pl
-
-from monitor import facts
 from monitor.errors import Damaged, InputError
-from monitor.service.fact_table import FactTable
+from monitor.service.fact_lines import from_format_1
+from monitor.service.fact_table import FactTable, unstored
 
 FORMAT = 2
 _APPLICATION_ID = 0x4D4F5254  # "MORT"
@@ -87,8 +85,8 @@ def _upgrade_from_1(db: sqlite3.Connection) -> None:
     _create(db)
     new_facts, old_facts = FactTable(db), db.execute("SELECT fact FROM old_facts")
     while rows := old_facts.fetchmany(100_000):
-        piece = pl.read_ndjson("\n".join(line for (line,) in rows).encode(), schema=facts.SCHEMA)
-        new_facts.write(piece.with_columns(row=pl.lit(None, pl.Int64)))
+        piece = from_format_1("\n".join(line for (line,) in rows).encode())
+        new_facts.write(unstored(piece))
     db.create_function("seal", 3, lambda *values: sealed(*values)[-1])
     db.execute("INSERT INTO feed_days SELECT *, seal(source, kind, day) FROM old_feed_days")
     # The journal is read again from its start, to learn which of its records can be removed.

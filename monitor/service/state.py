@@ -17,6 +17,7 @@ from monitor.service.contest import Contest
 from monitor.service.entry import Entry, advance
 from monitor.service.erasure import ERASURE, Erased
 from monitor.service.store import Store
+from monitor.service.store_reader import StoreReader
 from monitor.settings import Settings
 from monitor.threads import one_ahead
 
@@ -37,13 +38,14 @@ class State:
             self.positions = store.positions()
             self.record = Record(store.messages([*ANNOUNCEMENTS, "capital_request"]))
             self._erased = Erased().plus(store.messages([ERASURE]))
+            # On the store's own connection, so that the index that this builds serves intake too.
+            self._book = _rebuild(settings, store, dates.today() + _DAYS_AHEAD)
         self.events_seen: Counter[str] = Counter()
         # Goes up whenever a reading could differ.
         self.version = 0
         self._lock = threading.Lock()
         # Readings queue, so that a crowd of them shares one.
         self._reading_lock = threading.Lock()
-        self._book = _rebuild(settings, store, dates.today() + _DAYS_AHEAD)
         # The last day that each feed had spoken for, as of the last entry.
         self.spoken = self._book.feeds.reach(dates.today()).by_feed
         self._last_reading: tuple[object, Reading] | None = None
@@ -84,7 +86,8 @@ class State:
     def keep_ahead_of_today(self) -> None:
         """Called by the thread that applies. It has work about once a year."""
         if self._book.horizon < dates.today() + 7:
-            book = _rebuild(self.settings, self.store, dates.today() + _DAYS_AHEAD)
+            with self.store.snapshot() as reader:
+                book = _rebuild(self.settings, reader, dates.today() + _DAYS_AHEAD)
             with self._lock:
                 self._book = book
 
@@ -94,7 +97,8 @@ class State:
             check_as_of(self.settings, as_of)
         through = today + 1 if as_of is None else as_of
         if through > self._book.horizon:
-            book = _rebuild(self.settings, self.store, through)
+            with self.store.snapshot() as reader:
+                book = _rebuild(self.settings, reader, through)
             return evaluate(take_snapshot(book, as_of, today), self.record.restarts)
         reading = self._read(as_of, today, None)
         assert reading is not None
@@ -118,14 +122,13 @@ class State:
             return self._last_reading[1]
 
 
-def _rebuild(settings: Settings, store: Store, horizon: int) -> Book:
+def _rebuild(settings: Settings, reader: StoreReader, horizon: int) -> Book:
     book = Book(settings, horizon)
-    with store.snapshot() as reader:
-        with closing(one_ahead(reader.all_facts())) as pieces:
-            for standing in pieces:
-                book.apply(book.prepare(standing))
-        book.feeds.hear(reader.words())
-        book.note_rejects(about_dates(each["reason"]) for each in reader.each_message(["rejected"]))
+    with closing(one_ahead(reader.all_facts())) as pieces:
+        for standing in pieces:
+            book.apply(book.prepare(standing))
+    book.feeds.hear(reader.words())
+    book.note_rejects(about_dates(each["reason"]) for each in reader.each_message(["rejected"]))
     return book
 
 

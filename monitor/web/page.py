@@ -63,12 +63,7 @@ async def _view(service: Service, request: web.Request) -> web.Response:
 
 
 async def _read(service: Service) -> View:
-    """A status with the reading and the restarts behind it, though the book may be moving."""
-    restarts = service.state.record.restarts
-    reading, served = await service.read_in_full(None)
-    if service.state.record.restarts is not restarts:
-        return await _read(service)
-    return View(reading, served, restarts, [])
+    return View(*await service.read_in_full(None), capital=[])
 
 
 def _html(text: str, policy: str) -> web.Response:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 from aiohttp import web
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from monitor.errors import InputError
 from monitor.events import describe
@@ -32,6 +32,13 @@ class Route:
     code: int = 200
 
 
+class Signed(BaseModel, extra="forbid"):
+    """Who asks for something that goes in the audit trail, and why."""
+
+    by: str | None = Field(None, max_length=200)
+    note: str | None = Field(None, max_length=5_000)
+
+
 class Refused(Exception):
     """A request that gets an error of its own code, where InputError gives 400."""
 
@@ -44,4 +51,8 @@ async def body_of(request: web.Request, model: type[Body]) -> Body:
     try:
         return model.model_validate_json(await request.read() or b"{}")
     except ValidationError as error:
-        raise InputError("; ".join(describe(e, e["loc"]) for e in error.errors())) from None
+        raise invalid(error) from None
+
+
+def invalid(error: ValidationError) -> InputError:
+    return InputError("; ".join(describe(e, e["loc"]) for e in error.errors()))

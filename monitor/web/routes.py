@@ -7,7 +7,7 @@ from functools import partial
 from aiohttp import web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from monitor.alarms.changes import DECISIONS, decided
 from monitor.dates import parse_date, to_day
@@ -21,7 +21,7 @@ from monitor.service.recalculation import rerun
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
 from monitor.web.access import ACCESS
-from monitor.web.route import Route, body_of
+from monitor.web.route import Route, Signed, body_of
 from monitor.web.shapes import CAPITAL, COUNT, FLAG, MESSAGE, STATUS, TEXT, having, list_of
 
 REGISTRY = web.AppKey("registry", CollectorRegistry)
@@ -29,9 +29,7 @@ _PAGE = 1000
 _KINDS = [*ANNOUNCEMENTS, "rejected", "file", ERASURE]
 
 
-class Decision(BaseModel, extra="forbid"):
-    by: str | None = Field(None, max_length=200)
-    note: str | None = Field(None, max_length=5_000)
+class Decision(Signed):
     level: float | None = Field(None, ge=0.01, le=100, description="Only to rebase")
 
 

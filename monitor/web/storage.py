@@ -7,7 +7,6 @@ from contextlib import closing
 from functools import partial
 
 from aiohttp import HttpVersion11, web
-from pydantic import BaseModel, Field
 
 from monitor.errors import Damaged, InputError, ServiceError
 from monitor.events import Id
@@ -20,7 +19,7 @@ from monitor.service.export import event_lines
 from monitor.service.service import Service
 from monitor.service.store_reader import StoreReader
 from monitor.threads import OwnThread
-from monitor.web.route import Route, body_of
+from monitor.web.route import Route, Signed, body_of
 from monitor.web.shapes import COUNT, MESSAGE, having
 
 log = logging.getLogger(__name__)
@@ -29,10 +28,8 @@ _BYTES = "application/octet-stream"
 _LINES = "application/x-ndjson"
 
 
-class Erasure(BaseModel, extra="forbid"):
+class Erasure(Signed):
     life_id: Id
-    by: str | None = Field(None, max_length=200)
-    note: str | None = Field(None, max_length=5_000)
 
 
 async def _download(
@@ -50,7 +47,7 @@ async def _download(
         with service.state.store.snapshot() as reader, closing(OwnThread()) as thread:
             parts = parts_of(reader)
             await response.prepare(request)
-            while (part := await thread.run(partial(next, parts, None))) is not None:
+            async for part in thread.each(parts):
                 await response.write(part)
     except (ServiceError, ConnectionError) as error:
         log.error("%s was broken off: %s", request.path, error)

@@ -11,12 +11,11 @@ from pydantic import ValidationError
 from monitor.cohort_keys import cohort_key
 from monitor.delivery.follower import wait_for
 from monitor.errors import InputError, ServiceError
-from monitor.events import describe
 from monitor.results.reading import Json
 from monitor.service.service import Service
 from monitor.service.state import ANNOUNCEMENTS
 from monitor.settings.subscriptions import Filter
-from monitor.web.route import Route
+from monitor.web.route import Route, invalid
 from monitor.web.subscriptions import office_of
 
 _START = "start"
@@ -64,7 +63,7 @@ def _filter(service: Service, request: web.Request) -> Filter:
     try:
         wanted = Filter.model_validate(values)
     except ValidationError as error:
-        raise InputError("; ".join(describe(e, e["loc"]) for e in error.errors())) from None
+        raise invalid(error) from None
     if misfit := service.state.settings.misfit(wanted):
         raise InputError(misfit)
     return wanted

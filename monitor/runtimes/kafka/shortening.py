@@ -12,7 +12,6 @@ import asyncio
 import logging
 import time
 from contextlib import closing
-from functools import partial
 
 from monitor.runtimes.kafka.journal import Journal
 from monitor.service.restatement import restate
@@ -54,8 +53,7 @@ async def _shorten(store: Store, journal: Journal) -> None:
         # 1
         keys = await thread.run(reader.journal_keys)
         # 2
-        entries = restate(reader, for_backup=False)
-        while (entry := await thread.run(partial(next, entries, None))) is not None:
+        async for entry in thread.each(restate(reader, for_backup=False)):
             # One at a time, so that new events wait behind one entry at most.
             await journal.reach(await journal.write(entry))
     # 3

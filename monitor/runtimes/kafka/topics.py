@@ -18,6 +18,8 @@ from monitor.settings.kafka import Kafka
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+# Each topic's partitions and configuration.
+_Wanted = dict[str, tuple[int, dict[str, str]]]
 
 BROKER_FAILURES = (KafkaError, OSError, TimeoutError)
 # The lag is what bounds the time for which an erased life stays on the brokers' disks.
@@ -43,15 +45,16 @@ class Topics:
         return self.named("alarms" if kind in ("alarm", "stale_feed") else kind)
 
     async def create_inputs(self, brokers: list[str]) -> None:
-        wanted = dict.fromkeys(self.inputs, (self.settings.partitions, dict[str, str]()))
-        await _create(connection(brokers, self.settings), wanted)
+        await _create(connection(brokers, self.settings), self._wanted_inputs())
 
     async def create_all(self, brokers: list[str]) -> None:
-        await self.create_inputs(brokers)
         outputs = [self.for_message(kind) for kind in ("alarm", "capital", "rejected")]
         # One partition each: their order matters.
-        journal = {self.journal: (1, _JOURNAL)}
-        await _create(connection(brokers, self.settings), journal | {n: (1, {}) for n in outputs})
+        others: _Wanted = {self.journal: (1, _JOURNAL), **{name: (1, {}) for name in outputs}}
+        await _create(connection(brokers, self.settings), self._wanted_inputs() | others)
+
+    def _wanted_inputs(self) -> _Wanted:
+        return {name: (self.settings.partitions, {}) for name in self.inputs}
 
 
 def parse_brokers(text: str) -> list[str]:
@@ -102,7 +105,7 @@ async def stop_client(stop: Callable[[], Awaitable[None]]) -> None:
     await asyncio.wait([asyncio.ensure_future(stop())], timeout=3)
 
 
-async def _create(reach: Connection, wanted: dict[str, tuple[int, dict[str, str]]]) -> None:
+async def _create(reach: Connection, wanted: _Wanted) -> None:
     await check_welcome(reach)
     admin = AIOKafkaAdminClient(**reach)
     try:

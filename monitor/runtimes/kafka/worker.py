@@ -159,8 +159,7 @@ class Worker(Service):
         store = self.state.store
         if await self.in_writer(store.noted, RESTORED):
             with store.snapshot() as reader, closing(OwnThread()) as thread:
-                entries = as_one_load(restate(reader, for_backup=True))
-                while (entry := await thread.run(partial(next, entries, None))) is not None:
+                async for entry in thread.each(as_one_load(restate(reader, for_backup=True))):
                     await self.append(entry)
             await self.in_writer(store.unsettle, RESTORED)
             log.info("wrote the restored book to the journal")

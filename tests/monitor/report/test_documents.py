@@ -39,7 +39,7 @@ DOWN = [{"name": "longevity", "rho": 0.85, "threshold": 5.0}]
 
 
 def view_of(reading, record=None, **replaced):
-    return View(reading, status(reading) | replaced, {}, past_capital(reading), record)
+    return View(reading, status(reading) | replaced, past_capital(reading), record)
 
 
 def parsed(html):
@@ -195,7 +195,7 @@ def test_a_passing_shock_is_not_told_as_a_lasting_change(tmp_path):
 def test_with_200_cohorts_the_page_ranks_all_and_draws_one():
     events = [policy(f"p{n}", attributes={"scheme": f"s{n}"}) for n in range(200)]
     reading = reading_of(events, "2020-12-31", settings_with('[cohorts]\nby = ["scheme"]'))
-    html = filling(View(reading, status(reading), {}, [], Record()), "scheme=s77")
+    html = filling(View(reading, status(reading), [], Record()), "scheme=s77")
     page = parsed(html)
     assert len(page.find(".//nav")) == 201 and len(html) < 300_000
     assert [text(each) for each in page.findall(".//article/h3")] == ["scheme: s77"]

@@ -194,7 +194,7 @@ def test_a_change_in_one_cause_is_found_explained_and_rebased(section, tmp_path,
 
     print_status(found)
     assert "Causes in 2023" in capsys.readouterr().out
-    write_report(tmp_path / "report.html", reading, found, {}, None)
+    write_report(tmp_path / "report.html", reading, found)
     page = (tmp_path / "report.html").read_text()
     assert "Mortality from cancer seems to have risen" in page and "Causes of death" in page
 

@@ -35,7 +35,7 @@ def test_a_shock_that_has_passed_is_told_as_one(tmp_path, looks_for, levels, wor
     found = status(reading)
     alarm = found["cohorts"][0]["detectors"]["d"]["alarm"]
     assert words in alarm["text"] and alarm["direction"] == ("up" if "risen" in words else "down")
-    write_report(tmp_path / "report.html", reading, found, {}, None)
+    write_report(tmp_path / "report.html", reading, found)
     opposite = "have fallen" if "risen" in words else "have risen"
     assert opposite not in (tmp_path / "report.html").read_text()
 
