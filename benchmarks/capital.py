@@ -18,7 +18,9 @@ from engine.capital.internal import quantile
 from engine.capital.payments import FOR_LIFE, payment_weights
 from engine.capital.portfolio import NOBODY, ON_FIRST, Portfolio
 from monitor.dates import to_day
-from monitor.demo.book import simulate
+from monitor.demo.book import forces_of
+from monitor.demo.records import events
+from monitor.demo.scheme import Design, Scheme
 from monitor.readers.batch import Batch
 from monitor.results.status import valuation_inputs
 from monitor.runtimes.replay import replay
@@ -114,7 +116,8 @@ def timed(work):
 
 
 def speed(lives):
-    policies = simulate(SETTINGS, lives).filter(type="policy")
+    plain = Design(lives, start=START, rise=0, spread=0.7, deferred=0, married=0, most_tranches=1)
+    policies = events(Scheme(plain, forces_of(SETTINGS))).filter(type="policy")
     reading = replay(SETTINGS, [Batch(policies)], to_day(START)).reading
     summing, inputs = timed(lambda: valuation_inputs(reading))
     standard, _ = timed(lambda: valued(inputs, SETTINGS, adjusted=False))

@@ -12,10 +12,13 @@ class ServiceError(Exception):
 class Undecided(InputError):
     """A file can be read in more than one way, and a setting must say which."""
 
-    def __init__(self, problem: str, setting: str, choices: list[str]) -> None:
-        """`choices` are values of the setting, as TOML."""
-        super().__init__(f"{problem}. Set {setting} = {' or '.join(choices)}")
-        self.problem, self.setting, self.choices = problem, setting, choices
+    def __init__(
+        self, problem: str, setting: str, choices: list[str], also: dict[str, str] | None = None
+    ) -> None:
+        """`choices` are values of the setting, as TOML. `also` are settings that go with them."""
+        self.problem, self.setting, self.choices, self.also = problem, setting, choices, also or {}
+        advice = {setting: " or ".join(choices), **self.also}
+        super().__init__(f"{problem}. Set {', and '.join(map(' = '.join, advice.items()))}")
 
 
 class Damaged(ServiceError):

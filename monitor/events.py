@@ -55,11 +55,12 @@ _Text = Annotated[str, Field(max_length=LONGEST_ID, pattern=ID_PATTERN)]
 Id = Annotated[_Text, BeforeValidator(_id_text, json_schema_input_type=_Text | int)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT, allow_inf_nan=False, strict=True)]
 
-Listing = Literal["alive", "dead", "unknown", "exit_undated", "vanished"]
+Listing = Literal["alive", "dead", "unknown", "exit_undated", "deferral_undated", "vanished"]
 _Listing = SkipJsonSchema[Listing | None]
 _Rows = SkipJsonSchema[Annotated[int, Field(ge=0, lt=2**31)] | None]
 _Rise = Annotated[float, Field(ge=-HIGHEST_ESCALATION, le=HIGHEST_ESCALATION, strict=True)]
 _Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+_Reported = SkipJsonSchema[Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)] | None]
 _Age = Annotated[int, Field(ge=0, le=150, strict=True)]
 
 
@@ -72,10 +73,14 @@ class _Event(BaseModel):
 class _AboutPolicy(_Event):
     policy_id: Id
     life_id: Id | None = Field(None, description="Default: policy_id")
+    tranche: Id | None = Field(None, description="One part of the policy. Default: all of it")
+    # What is kept of the events that this one replaced, which `export` passes on.
+    mortmon_lowest_amount: _Reported = None
+    mortmon_first_recorded: SkipJsonSchema[Day | None] = None
 
 
 class Policy(_AboutPolicy):
-    """The whole current truth about one policy."""
+    """The whole truth about one policy: for all its past, or from `effective_from` on."""
 
     type: Literal["policy"]
     birth_date: Day
@@ -89,10 +94,18 @@ class Policy(_AboutPolicy):
     guarantee_end_date: Day | None = Field(None, description="Paid until then, alive or not")
     contingent_on: Id | None = Field(None, description="Paid only after this life's death")
     survivor_share: _Share | None = Field(None, description="The part of annual_amount paid then")
+    amount_date: Day | None = Field(None, description="When the pension was annual_amount")
+    effective_from: Day | None = Field(None, description="Default: the whole past")
+    observed_from: Day | None = Field(None, description="Deaths are only known from this day")
+    spouse_share: _Share | None = Field(None, description="Paid to a spouse after the death")
+    spouse_birth_date: Day | None = Field(None, description="Default: see capital.spouses")
+    spouse_sex: Literal["M", "F"] | None = Field(None, description="Default: the other sex")
     # What the census reader saw, which `ingest` passes on. See monitor/facts.py.
     mortmon_listed: _Listing = None
     mortmon_repeated_rows: _Rows = None
     mortmon_conflicting_rows: _Rows = None
+    mortmon_repeated_amount: _Reported = None
+    mortmon_conflicting_amount: _Reported = None
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
@@ -106,6 +119,8 @@ class Policy(_AboutPolicy):
             raise ValueError("contingent_on: should be another life")
         if self.contingent_on and self.guarantee_end_date:
             raise ValueError("guarantee_end_date: does not go with contingent_on")
+        if self.contingent_on and self.spouse_share:
+            raise ValueError("spouse_share: does not go with contingent_on")
         return self
 
 
@@ -136,6 +151,7 @@ class Death(_AboutLife):
     type: Literal["death"]
     date_of_death: Day
     cause: Annotated[str, BeforeValidator(_id_text, json_schema_input_type=str | int)] | None = None
+    notified_date: Day | None = Field(None, description="Its first report. Default: when recorded")
     mortmon_listed: _Listing = None
 
 
@@ -150,6 +166,13 @@ class Heartbeat(_Event):
 
     type: Literal["heartbeat"]
     source: Id
+    complete_through: Day
+
+
+class Extracted(_Event):
+    """From `ingest` and `export`: a feed has spoken for a day, as a death recorded then would."""
+
+    type: Literal["mortmon.extract"]
     complete_through: Day
 
 

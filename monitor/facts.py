@@ -1,14 +1,15 @@
 """Facts: valid events as the rows of one table, and the rule for which of them stand.
 
 Dates are days from 1970, `recorded_at` is microseconds from 1970, and `attributes` is a JSON
-object of strings. `policy_id` is null on a death, so (life_id, policy_id) is the slot that
-rival facts compete for.
+object of strings. Rival facts compete for a slot: a life's death, where `policy_id` is null, or one
+tranche of a policy from one effective date. monitor/versions.py says on which days each applies.
 
 A cell of grouped experience takes the place of a life, with one slot for its deaths and one for
 its exposure, since they often come in separate files.
 
 `listed` marks a fact made from a census row, and tells what the row said of the life: alive,
-dead, unknown (no column for deaths), exit_undated, or vanished (from a later full extract).
+dead, unknown (no column for deaths), exit_undated, deferral_undated, or vanished (from a later
+full extract).
 """
 
 import json
@@ -18,11 +19,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from monitor.dates import to_day, to_microseconds
-from monitor.events import Event
+from monitor.dates import MICROSECONDS_A_DAY, to_day, to_microseconds
+from monitor.events import Event, Extracted
 
 # The ORDER of these columns is part of a stored format, in SQLite, on Kafka and in backups: see
-# monitor/service/fact_lines.py. To add, move or drop one is to change that format.
+# monitor/service/fact_lines.py. To add one is to change that format, and it must go at the end.
 SCHEMA = pl.Schema(
     {
         "type": pl.String,
@@ -55,30 +56,64 @@ SCHEMA = pl.Schema(
         "deaths": pl.Float64,
         "exposure": pl.Float64,
         "exposure_type": pl.String,
+        "tranche": pl.String,
+        "effective_from": pl.Int32,
+        "observed_from": pl.Int32,
+        "amount_date": pl.Int32,
+        "spouse_share": pl.Float64,
+        "spouse_birth_date": pl.Int32,
+        "spouse_sex": pl.String,
+        "notified_date": pl.Int32,
+        "repeated_amount": pl.Float64,
+        "conflicting_amount": pl.Float64,
+        "lowest_amount": pl.Float64,
+        "first_recorded": pl.Int32,
     }
 )
-SLOT = ["life_id", "policy_id"]
+TRANCHE = ["life_id", "policy_id", "tranche"]
+SLOT = [*TRANCHE, "effective_from"]
+# What a policy's fact keeps of those that it replaced, where that is less than its own amount or
+# day of recording. Each is a minimum, so neither order nor repeats can change it.
+INHERITED = ["lowest_amount", "first_recorded"]
+RECORDED_DAY = (pl.col("recorded_at") // MICROSECONDS_A_DAY).cast(pl.Int32)
 NO_FACTS = pl.DataFrame(schema=SCHEMA)
 
-_DATES = [
+DATES = [
     *("birth_date", "start_date", "end_date", "date_of_death"),
     *("complete_through", "period_start", "period_end"),
-    *("payment_start_date", "guarantee_end_date"),
+    *("payment_start_date", "guarantee_end_date", "effective_from", "observed_from"),
+    *("amount_date", "spouse_birth_date", "notified_date", "first_recorded"),
 ]
-_FROM_CENSUS = ["listed", "repeated_rows", "conflicting_rows"]
+DROPPED_ROWS = ["repeated_rows", "conflicting_rows", "repeated_amount", "conflicting_amount"]
+_OUR_OWN = ["listed", *DROPPED_ROWS, *INHERITED]
 _CELL = ["source", "sex", "age_from", "age_to", "period_start", "period_end", "attributes"]
 # Content breaks the tie that a reused event_id leaves, so that arrival order never does.
-_PRECEDENCE = list(dict.fromkeys(["recorded_at", "event_id", *SCHEMA]))
+PRECEDENCE = [n for n in dict.fromkeys(["recorded_at", "event_id", *SCHEMA]) if n not in INHERITED]
 
 
 def standing(facts: pl.DataFrame) -> pl.DataFrame:
     """The latest fact in each slot. Of two equal facts, the later row."""
     facts = facts.filter(pl.col("life_id").is_not_null())
-    contested = may_repeat(facts[SLOT].hash_rows())
+    contested = may_repeat(slot_hashes(facts))
     if not contested.any():
         return facts
-    rivals = facts.filter(contested).sort(_PRECEDENCE, maintain_order=True)
-    return pl.concat([facts.filter(~contested), rivals.unique(SLOT, keep="last")])
+    rivals = facts.filter(contested).sort(PRECEDENCE, maintain_order=True)
+    return pl.concat([facts.filter(~contested), _inheriting(rivals).unique(SLOT, keep="last")])
+
+
+def _inheriting(rivals: pl.DataFrame) -> pl.DataFrame:
+    amount = pl.col("annual_amount")
+    lowest = pl.min_horizontal(amount, "lowest_amount").min().over(SLOT)
+    first = pl.min_horizontal(RECORDED_DAY, "first_recorded").min().over(SLOT)
+    is_policy = pl.col("type").str.starts_with("policy")
+    return rivals.with_columns(
+        lowest_amount=pl.when(lowest.ne_missing(amount)).then(lowest),
+        first_recorded=pl.when(is_policy, first < RECORDED_DAY).then(first),
+    )
+
+
+def slot_hashes(facts: pl.DataFrame) -> pl.Series:
+    return facts[[n for n in SLOT if n == "life_id" or facts[n].count()]].hash_rows()
 
 
 def may_repeat(hashes: pl.Series) -> pl.Series:
@@ -87,30 +122,7 @@ def may_repeat(hashes: pl.Series) -> pl.Series:
     return hashes.is_in(pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode())
 
 
-def effective_deaths(facts: pl.DataFrame) -> pl.DataFrame:
-    """The standing deaths, less any that a census gave and a later census has taken back."""
-    deaths = facts.filter(facts["type"] == "death")
-    if not deaths["listed"].count():
-        return deaths
-    listings = facts["type", "life_id", "listed", "recorded_at", "event_id"]
-    listings = listings.filter(pl.col("type") == "policy", pl.col("listed").is_not_null())
-    doubtful = deaths.filter(listed="dead").join(listings.filter(listed="dead"), "life_id", "anti")
-    if doubtful.is_empty():
-        return deaths
-    # Debezium's changes can share a time, and then their place in the log, which starts their id,
-    # orders them. Rows of one file have no order, and the death stands.
-    place = pl.col("event_id").str.extract("^(.*):").fill_null("")
-    denials = listings.filter(pl.col("listed") != "unknown")
-    denials = denials.select("life_id", denied="recorded_at", denied_place=place)
-    same_time = pl.col("denied") == pl.col("recorded_at")
-    later = (pl.col("denied") > pl.col("recorded_at")) | (
-        same_time & (pl.col("denied_place") > place)
-    )
-    reversed_ = doubtful.join(denials, "life_id").filter(later)
-    return deaths.join(reversed_, "life_id", "anti")
-
-
-def from_events(events: Iterable[Event]) -> pl.DataFrame:
+def from_events(events: Iterable[Event | Extracted]) -> pl.DataFrame:
     by_type: dict[str, list[dict[str, Any]]] = {}
     for event in events:
         by_type.setdefault(event.type, []).append(event.__dict__)
@@ -122,6 +134,14 @@ def from_columns(rows: pl.DataFrame, **columns: pl.Expr) -> pl.DataFrame:
     return rows.with_columns(
         columns.get(name, pl.lit(None)).cast(kind).alias(name) for name, kind in SCHEMA.items()
     ).select(SCHEMA.names())
+
+
+def spoken_for(day: int, source: str | None, kind: str, stamp: int | None = None) -> pl.DataFrame:
+    """A heartbeat, or the `mortmon.extract` that stands for a death recorded on the day."""
+    stamp = day * MICROSECONDS_A_DAY if stamp is None else stamp
+    values = {"type": kind, "recorded_at": stamp, "event_id": f"{kind}-{stamp}", "source": source}
+    columns = {name: pl.lit(value) for name, value in values.items()}
+    return from_columns(pl.DataFrame({"day": [day]}), complete_through=pl.col("day"), **columns)
 
 
 def from_cells(cells: pl.DataFrame) -> pl.DataFrame:
@@ -161,10 +181,10 @@ def attributes_text(attributes: Mapping[str, Any] | None) -> str | None:
 def to_event_lines(facts: pl.DataFrame) -> pl.Series:
     """Each fact as the event that gives it."""
     spelt = facts.with_columns(
-        pl.col(_DATES).cast(pl.Date).cast(pl.String),
+        pl.col(DATES).cast(pl.Date).cast(pl.String),
         pl.col("recorded_at").cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"),
-        pl.when(pl.col("type") != "experience").then(pl.col(SLOT)),
-    ).rename({name: f"mortmon_{name}" for name in _FROM_CENSUS})
+        pl.when(pl.col("type") != "experience").then(pl.col("life_id", "policy_id")),
+    ).rename({name: f"mortmon_{name}" for name in _OUR_OWN})
     fields = _json_object([name for name in spelt.columns if name != "attributes"])
     fields = fields.str.strip_suffix("}")
     attributes = pl.lit(',"attributes":') + pl.col("attributes")
@@ -179,7 +199,7 @@ def _json_object(columns: list[str]) -> pl.Expr:
 def _of_one_type(kind: str, events: list[dict[str, Any]]) -> pl.DataFrame:
     def column(field: str) -> pl.Series:
         name, values = field.removeprefix("mortmon_"), [event[field] for event in events]
-        if name in _DATES:
+        if name in DATES:
             values = [value and to_day(value) for value in values]
         elif name == "recorded_at":
             values = [*map(to_microseconds, values)]
@@ -191,7 +211,7 @@ def _of_one_type(kind: str, events: list[dict[str, Any]]) -> pl.DataFrame:
     if kind == "experience":
         return from_cells(rows)
     columns = {name: pl.col(name) for name in rows.columns}
-    if kind != "heartbeat":
+    if "life_id" in columns:
         columns["life_id"] = pl.coalesce("life_id", "policy_id")
     if kind == "policy":
         columns["annual_amount"] = pl.col("annual_amount").fill_null(1.0)

@@ -14,11 +14,14 @@ FOR_LIFE = 12 * YEARS
 
 
 @kernel
-def payment_weights(terms: Floats, per_year: int, in_advance: bool, discount: Floats) -> Floats:
+def payment_weights(
+    terms: Floats, per_year: int, in_advance: bool, discount: Floats, first_rise: int = 12
+) -> Floats:
     """The present value, for 1 a year, that hangs on being alive at each whole year from now.
 
     A row of `terms` is: the month at which payment starts, the last month that is guaranteed to a
-    life that reaches that start, the last month paid, and the rise at each anniversary.
+    life that reaches that start, the last month paid, and the yearly rise. The first payments
+    to have risen are those for periods that begin in the month `first_rise` or later.
     """
     weights = np.zeros((len(terms), YEARS + 1))
     step = 12 // per_year
@@ -30,7 +33,7 @@ def payment_weights(terms: Floats, per_year: int, in_advance: bool, discount: Fl
                 break
             year, part = divmod(due, 12)
             value = discount[year] * (discount[year + 1] / discount[year]) ** (part / 12)
-            value *= (1 + terms[row, 3]) ** (begins // 12) / per_year
+            value *= (1 + terms[row, 3]) ** ((begins + 12 - first_rise) // 12) / per_year
             year, part = divmod(start if due <= guaranteed else due, 12)
             weights[row, year] += value * (1 - part / 12)
             weights[row, year + 1] += value * part / 12

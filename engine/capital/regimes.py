@@ -15,6 +15,9 @@ class Regime:
     discount_lag: int = 1
     taper: float = 1.0
     taper_floor: float = 0.0
+    # A lasting rise in every q, as a share of it; and an addition to q in the next year alone.
+    mortality_shock: float = 0.15
+    catastrophe_shock: float = 0.0015
 
     def risk_margin(self, future_scr: Floats, discount: Floats) -> float:
         """The cost of holding `future_scr[h]` in each year h of the run-off."""
@@ -25,7 +28,7 @@ class Regime:
 
 
 REGIMES = {
-    "qis4": Regime(0.25, 0.06, discount_lag=0),
+    "qis4": Regime(0.25, 0.06, discount_lag=0, mortality_shock=0.10),
     "solvency2": Regime(0.20, 0.06),
     "solvency_uk": Regime(0.20, 0.04, taper=0.9, taper_floor=0.25),
     "solvency2_2027": Regime(0.20, 0.0475, taper=0.96, taper_floor=0.5),

@@ -35,6 +35,15 @@ def best_estimates(book: Portfolio) -> Floats:
     return _values(book.yearly_survival(), *_annuities(book))
 
 
+def costs_of_deaths(book: Portfolio, regime: Regime) -> Floats:
+    """For each entry, the rise in its value under the mortality shock and under the catastrophe."""
+    survival, annuities = book.yearly_survival(), _annuities(book)
+    struck = survival.copy()
+    struck[:, 0] = np.maximum(survival[:, 0] - regime.catastrophe_shock, 0)
+    shocked = [book.yearly_survival(1 + regime.mortality_shock), struck]
+    return np.array([_values(each, *annuities) for each in shocked]) - _values(survival, *annuities)
+
+
 def standard_capital(
     best_estimate: float, shock_costs: Floats, discount: Floats, regime: Regime
 ) -> StandardCapital:

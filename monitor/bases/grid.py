@@ -12,6 +12,12 @@ from monitor.sheets.words import words_in
 
 Measure = Literal["qx", "mx", "lx"]
 Axis = Literal["duration", "year"]
+AgeBasis = Literal["last", "nearest", "next"]
+_AGE_BASES: dict[AgeBasis, str] = {
+    "last": r"\b(age last|last birthday|alb)\b",
+    "nearest": r"\b(age nearest|nearest (birthday|age)|anb)\b",
+    "next": r"\b(age next|next birthday)\b",
+}
 FIRST_YEAR = 1700  # smaller numbers on an axis are ages or durations
 
 
@@ -45,6 +51,18 @@ class TableFile:
     calendar_by_default: bool = False
     # Whether a heading says so outright, which outweighs any word in the title or the file's name.
     headed_calendar: bool = False
+    # Any more words about it, such as its description or the heading of its ages.
+    about: str = ""
+
+    @property
+    def age_basis(self) -> AgeBasis | None:
+        """The one that it states, if it states just one."""
+        for text in (self.about, self.name):
+            spaced = " ".join(words_in(text))
+            stated = [basis for basis, words in _AGE_BASES.items() if re.search(words, spaced)]
+            if len(stated) == 1:
+                return stated[0]
+        return None
 
     @property
     def is_mortality(self) -> bool:

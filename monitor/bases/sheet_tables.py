@@ -41,7 +41,11 @@ def read_sheet(sheet: Sheet) -> TableFile | None:
             )
             outright = "calendaryear" in map(heading, by_year)
             return TableFile(
-                name[:200], grids, calendar_by_default=bool(by_year), headed_calendar=outright
+                name[:200],
+                grids,
+                calendar_by_default=bool(by_year),
+                headed_calendar=outright,
+                about=f"{title} {row.cells[age]}",
             )
     return None
 
@@ -153,5 +157,9 @@ def _soa_export(sheet: Sheet, rows: list[Row]) -> TableFile:
         axis = second_axis(notes.get("rowcolumnifapplicableid", ["Age"]), {c for _, c in cells})
         grids.append(Grid(notes.get("tabledescription", [""])[0], cells, axis))
     return TableFile(
-        name, grids, notes.get("contenttype", [""])[0] or None, calendar_by_default=True
+        name,
+        grids,
+        notes.get("contenttype", [""])[0] or None,
+        calendar_by_default=True,
+        about=notes.get("tabledescription", [""])[0],
     )

@@ -23,6 +23,7 @@ def read_xtbml(content: str) -> TableFile:
         [_grid(table) for table in root.findall("{*}Table")],
         content_type,
         calendar_by_default=True,
+        about=root.findtext(about + "TableDescription") or "",
     )
 
 

@@ -12,11 +12,13 @@ from monitor.book.findings import findings_in, unreadable_causes
 from monitor.book.grouping import Grouping
 from monitor.book.holdings import Holdings
 from monitor.book.ledger import Ledger
-from monitor.book.lives import NO_REPORTS, Lives, assemble, death_reports
+from monitor.book.lives import Lives, assemble, death_reports
 from monitor.book.mix import Mix
 from monitor.book.rates import Rates
-from monitor.book.records import Records, records_in
+from monitor.book.records import life_key, part_key, records_in
+from monitor.book.rises import Rises
 from monitor.book.signed_rows import SignedRows
+from monitor.book.tally import tally
 from monitor.dates import to_day
 from monitor.facts import NO_FACTS
 from monitor.settings import Settings
@@ -27,8 +29,7 @@ class Contribution:
     lives: Lives
     cells: pl.DataFrame
     findings: pl.DataFrame  # life_id, finding, count
-    # These two are left empty unless the settings have a use for them.
-    spells: pl.DataFrame
+    spells: pl.DataFrame  # left empty unless the settings have scenarios
     reports: pl.DataFrame
     counts: Counter[str]
 
@@ -51,6 +52,7 @@ class Book:
         self.horizon = max(horizon, self.start)
         self.grouping = Grouping(settings.cohorts)
         self.rates = Rates(settings.basis)
+        self.rises = Rises(settings.amounts, settings.start)
         self.rows = self.rates.for_rows(self.grouping)
         self.ledger = Ledger(self.origin, self.horizon, self.rates.tables)
         self._model = settings.causes.model if settings.causes else None
@@ -64,6 +66,8 @@ class Book:
         self.reports = SignedRows.like(nothing.reports)
         self.feeds = Feeds(settings.reporting)
         self.counts: Counter[str] = Counter()
+        # The policies on records that were set aside: id (the reject's), life, part and amount.
+        self.set_aside: tuple[pl.DataFrame, ...] = ()
 
     def prepare(self, after: pl.DataFrame, before: pl.DataFrame = NO_FACTS) -> Change:
         """The slow half of a change, and the half that can fail. No result moves yet."""
@@ -83,30 +87,30 @@ class Book:
                 self.reports = self.reports.posted(part.reports, sign)
                 self.counts.update({name: sign * count for name, count in part.counts.items()})
 
-    def note_rejects(self, about_dates: Iterable[bool]) -> None:
+    def note_rejects(self, about_dates: Iterable[bool], pensions: pl.DataFrame) -> None:
+        """`pensions` are as monitor/readers/set_aside.py gives them."""
         for is_date in about_dates:
             self.counts.update(rejected=1, impossible_dates=int(is_date))
+        if len(pensions):
+            life = pl.when(pl.col("life_id").is_not_null()).then(life_key())
+            self.set_aside += (pensions.select("id", "amount", life=life, part=part_key()),)
+
+    def forget_rejects(self, ids: frozenset[str]) -> None:
+        """Their records have been erased."""
+        if ids and self.set_aside:
+            self.set_aside = (pl.concat(self.set_aside).filter(~pl.col("id").is_in(list(ids))),)
 
     def _of(self, facts: pl.DataFrame) -> Contribution:
         records = records_in(facts, self._model.classifier if self._model else None)
-        lives = assemble(records, self.grouping, self.settings.quality.identifiers)
+        lives = assemble(records, self.grouping, self.rises, self.settings.quality.identifiers)
         cells, unusable = assemble_cells(facts, self.grouping, self.rates)
-        findings = pl.concat([findings_in(records), *unreadable_causes(records), unusable])
+        own = findings_in(records, cohorts_by_attributes=self.grouping.goes_by_attributes)
+        findings = pl.concat([own, *unreadable_causes(records), unusable])
         spells = lives.spells["birth_date", "sex", "first", "last", "died"]
-        wanted = self._model or self.settings.reporting.delay == "estimated"
-        reports = death_reports(records, lives, self.grouping) if wanted else NO_REPORTS
+        reports = death_reports(records, lives, self.grouping)
         spells = spells if self.settings.scenarios else spells.clear()
-        counts = _counts(records, cells, findings)
+        counts = tally(records)
+        counts.update(cells=len(cells))
+        if len(findings):
+            counts.update(dict(findings.group_by("finding").agg(pl.sum("count")).iter_rows()))
         return Contribution(lives, cells, findings, spells, reports, counts)
-
-
-def _counts(records: Records, cells: pl.DataFrame, findings: pl.DataFrame) -> Counter[str]:
-    counts = Counter(
-        lives=len(records.single) + records.several["life"].n_unique(),
-        policies=len(records.single) + len(records.several),
-        deaths=len(records.deaths),
-        cells=len(cells),
-    )
-    if len(findings):
-        counts.update(dict(findings.group_by("finding").agg(pl.sum("count")).iter_rows()))
-    return counts

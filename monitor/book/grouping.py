@@ -4,7 +4,9 @@ A *group* is all of a cohort's key that birthdays do not change, and the sex, wh
 table. Group g at age band b is row `g * bands + b` of the ledger.
 """
 
+import copy
 import json
+import sys
 import unicodedata
 from bisect import bisect_right
 from itertools import pairwise
@@ -24,6 +26,8 @@ UNKNOWN = "unknown"
 BUILT_IN = {"sex", "age_band", "birth_cohort", "amount_band"}
 # Amounts are summed as whole billionths, so that adding and taking away leave no residue.
 UNITS = 1e9
+# A rising pension is rounded each year, which must not take one on a band's edge out of its band.
+_ROUNDING = 0.05
 
 # A label, after a number that puts it in order.
 Value = tuple[float, str]
@@ -45,6 +49,7 @@ class Grouping:
         self._age_bands = [_ages(a, b - 1) for a, b in pairwise([*self._first_ages, AGES])]
         self.bands = len(self._age_bands)
         self.band_of_age: Ints = np.searchsorted(self._first_ages[1:], np.arange(AGES), "right")
+        self._most = MOST_COHORTS
         self._groups: dict[_Group, int] = {}
         self._profiles: dict[tuple[str, ...], int] = {}
         self._cell_cohorts: dict[Cohort, int] = {}
@@ -57,6 +62,16 @@ class Grouping:
         """Each group's place in an order that, unlike its number, is the same in every run."""
         return {n: rank for rank, (_, n) in enumerate(sorted(self._groups.copy().items()))}
 
+    def scratch(self) -> "Grouping":
+        """A copy that may grow without limit, for lives that are valued and not exposed."""
+        other = copy.copy(self)
+        other._groups, other._most = self._groups.copy(), sys.maxsize
+        return other
+
+    @property
+    def goes_by_attributes(self) -> bool:
+        return bool(self._attributes)
+
     def goes_by(self, attribute: str) -> bool:
         return plain(attribute) in map(plain, self._attributes)
 
@@ -64,8 +79,8 @@ class Grouping:
         """A number for each distinct combination of the attributes that cohorts go by."""
         return self._profiles.setdefault(self._labels(attributes), len(self._profiles))
 
-    def groups(self, lives: pl.DataFrame, *, grow: bool) -> pl.Series:
-        """The group of each row of (sex, birth_date, profile, units). `grow` admits new ones."""
+    def groups(self, lives: pl.DataFrame) -> pl.Series:
+        """The group of each row of (sex, birth_date, profile, units, rising), new or not."""
         traits = lives["profile"].to_numpy().astype(np.int64) * 2 + lives["sex"].to_numpy()
         traits *= _YEARS
         if "birth_cohort" in self._by:
@@ -73,7 +88,9 @@ class Grouping:
         edges = self._settings.amount_bands if "amount_band" in self._by else []
         traits *= len(edges) + 1
         if edges:
-            reached = (pl.col("units") >= to_units(pl.lit(edge)) for edge in edges)
+            rising = pl.col("rising").fill_null(False)
+            lowered = (edge - rising * min(_ROUNDING, edge / 10_000) for edge in edges)
+            reached = (pl.col("units") >= to_units(edge) for edge in lowered)
             traits += lives.select(pl.sum_horizontal(reached)).to_series().to_numpy()
         distinct = np.sort(pl.Series(traits).unique().to_numpy())
         profiles = list(self._profiles)
@@ -84,8 +101,7 @@ class Grouping:
             )
             for profile, sex, year, band in np.transpose(np.unravel_index(distinct, shape)).tolist()
         ]
-        if grow:
-            new = sorted(set(groups) - self._groups.keys())
+        if new := sorted(set(groups) - self._groups.keys()):
             self._check_room(len(new) * self.bands)
             self._groups.update({group: n for n, group in enumerate(new, len(self._groups))})
         numbers = np.array([self._groups[group] for group in groups], dtype=np.int64)
@@ -119,7 +135,7 @@ class Grouping:
         return {name: label for name, (_, label) in zip(self._by, cohort, strict=False)}
 
     def _check_room(self, more: int) -> None:
-        if self.rows + len(self._cell_cohorts) + more > MOST_COHORTS:
+        if self.rows + len(self._cell_cohorts) + more > self._most:
             raise InputError(
                 f"cohorts.by = {self._by} splits the book into more than {MOST_COHORTS:,} parts; "
                 "use attributes with fewer values"

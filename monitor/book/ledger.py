@@ -14,6 +14,7 @@ from engine.arrays import Floats, Ints, kernel
 from engine.tables.life_table import AGES
 from monitor.book.birthdays import age_on, birthday
 from monitor.book.rates import AGE_FLAGS, Rows, Tables, force_from, row_at
+from monitor.book.sizes import UNITS, SizeLedger
 from monitor.dates import DAYS_A_YEAR
 
 Words = NDArray[np.uint64]
@@ -66,6 +67,7 @@ class Ledger:
         self._changes: Words = np.zeros((0, days, _WORDS), dtype=np.uint64)
         # Lives counted on the first day that each flag applies to them.
         self._flagged: Ints = np.zeros((len(AGE_FLAGS), days), dtype=np.int64)
+        self.sizes = SizeLedger(origin, horizon)
 
     def post(self, spells: pl.DataFrame, sign: int, rows: Rows) -> None:
         """Add the spells (`sign` 1) or take them out (-1)."""
@@ -73,21 +75,24 @@ class Ledger:
             grown = np.zeros((needed + needed // 4, *self._changes.shape[1:]), dtype=np.uint64)
             grown[: len(self._changes)] = self._changes
             self._changes = grown
+        size, within_size = self.sizes.place(spells["amount"], len(self._changes))
         if spells.is_empty():
             return
-        columns = (spells[name].to_numpy().astype(np.int32) for name in _SPELL)
+        columns = [*(spells[name].to_numpy() for name in _SPELL), size]
         _post(
             self._changes,
             self._flagged,
-            tuple(columns),
+            (self.sizes.changes, self.sizes.next_month),
+            tuple(column.astype(np.int32) for column in columns),
             spells["amount"].to_numpy(writable=True),
+            within_size,
             sign,
             self._origin,
             self._horizon,
             self._tables,
             rows,
-            np.empty((_RUNS_AT_ONCE, 3), np.int64),
-            np.empty((_RUNS_AT_ONCE, 2)),
+            np.empty((_RUNS_AT_ONCE, 4), np.int64),
+            np.empty((_RUNS_AT_ONCE, 3)),
         )
 
     def experience(self, rows: list[int], through: int) -> Experience:
@@ -111,8 +116,10 @@ class Ledger:
 def _post(
     changes: Words,
     flagged: Ints,
+    by_size: tuple[Ints, Ints],
     spells: tuple[NDArray[np.int32], ...],
     amounts: Floats,
+    within_size: Floats,
     sign: int,
     origin: int,
     horizon: int,
@@ -121,7 +128,7 @@ def _post(
     runs: Ints,
     values: Floats,
 ) -> None:
-    new_lives, groups, births, entries, firsts, lasts, deaths = spells
+    new_lives, groups, births, entries, firsts, lasts, deaths, sizes = spells
     seen = waiting = 0
     for index in range(len(amounts)):
         if new_lives[index]:
@@ -135,12 +142,12 @@ def _post(
             row = row_at(rows, groups[index], age)
             force, until = force_from(tables, rows.table[row], birth, entries[index], age, day)
             runs[waiting, 0], runs[waiting, 1] = row, day - origin
-            runs[waiting, 2] = min(until, stop) - origin
+            runs[waiting, 2], runs[waiting, 3] = min(until, stop) - origin, sizes[index]
             values[waiting, 0] = rows.multiplier[row] * force / DAYS_A_YEAR
-            values[waiting, 1] = amount
+            values[waiting, 1], values[waiting, 2] = amount, within_size[index]
             waiting += 1
             if waiting == _RUNS_AT_ONCE:
-                _write(changes, runs, values, sign)
+                _write(changes, by_size, runs, values, sign)
                 waiting = 0
             flags = tables.flags[rows.table[row], min(age, AGES - 1)] & ~seen
             if flags:
@@ -151,16 +158,25 @@ def _post(
             for edge, step in ((last - origin, sign), (last - origin + 1, -sign)):
                 changes[row, edge, _DEATHS] += np.uint64(step)
                 _add(changes, row, edge, _DEATHS_AMOUNT, amount, step)
-    _write(changes, runs[:waiting], values, sign)
+    _write(changes, by_size, runs[:waiting], values, sign)
 
 
 @kernel
-def _write(changes: Words, runs: Ints, values: Floats, sign: int) -> None:
-    """A run is a row, a first day and the day after its last. Its values are rate and amount."""
+def _write(
+    changes: Words, by_size: tuple[Ints, Ints], runs: Ints, values: Floats, sign: int
+) -> None:
+    """A run is a row, a first day, the day after its last, and a size.
+
+    Its values are the rate, the amount, and the amount's place within its size.
+    """
+    sampled, next_month = by_size
     for run in range(len(runs)):
         row, rate, amount = runs[run, 0], values[run, 0], values[run, 1]
         up, down = (runs[run, 1], runs[run, 2]) if sign > 0 else (runs[run, 2], runs[run, 1])
+        expected, placed = int(rate * UNITS), int(rate * values[run, 2] * UNITS)
         for day, step in ((up, 1), (down, -1)):
+            sampled[row, runs[run, 3], next_month[day], 0] += step * expected
+            sampled[row, runs[run, 3], next_month[day], 1] += step * placed
             changes[row, day, _LIVES] += np.uint64(step)
             _add(changes, row, day, _EXPECTED, rate, step)
             _add(changes, row, day, _EXPECTED_AMOUNT, rate * amount, step)

@@ -122,7 +122,9 @@ def force_from(
         until = min(until, new_year(year + 1))
     if tables.shape[table, _SELECT_YEARS]:
         duration = age_on(entry, day)
-        if duration < tables.shape[table, _SELECT_YEARS]:
+        if day < entry:
+            until = min(until, entry)
+        elif duration < tables.shape[table, _SELECT_YEARS]:
             select_q = tables.select[table, min(age_on(birth, entry), AGES - 1), duration]
             until = min(until, birthday(entry, duration + 1))
     return _yearly_force(tables, table, age, year, year_of(birth), select_q), until

@@ -1,8 +1,10 @@
 """A capital result as tables for a terminal."""
 
-from monitor.cli.printing import cohort_label, print_table
-from monitor.report import release_table
+from monitor.cli.printing import cohort_label, print_table, print_text
+from monitor.report import release_table, valuation_tables
 from monitor.results.reading import Json
+
+money = "{:z,.2f}".format
 
 
 def print_capital(capital: Json) -> None:
@@ -16,8 +18,16 @@ def print_capital(capital: Json) -> None:
             for name, basis in bases.items()
         ),
     )
+    print_text(valuation_tables.about_experience(capital))
+    if rows := valuation_tables.benefits(capital, money):
+        print_table("On the configured basis", valuation_tables.BENEFITS, rows)
+    if rows := valuation_tables.shocks(capital, money):
+        print_table("With spouses in the book", valuation_tables.SHOCKS, rows)
+        print_text(valuation_tables.ABOUT_SHOCKS)
     if "internal" in capital:
         _print_internal(capital["internal"], capital["best_estimate"])
+    for note in capital["notes"]:
+        print_text(note)
     if capital.get("release"):
         print_table(
             f"{release_table.TITLE}. {release_table.DANGER}",

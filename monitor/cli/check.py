@@ -7,10 +7,10 @@ import polars as pl
 
 from monitor.book.records import life_key
 from monitor.dates import iso
-from monitor.facts import effective_deaths
 from monitor.results.quality import FINDINGS, survey
 from monitor.results.reading import Json
 from monitor.runtimes.replay import Replay
+from monitor.versions import effective_deaths
 
 _EXAMPLES = 6
 

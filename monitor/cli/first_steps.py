@@ -31,7 +31,7 @@ def init(
     extract_date: ExtractDate = None,
 ) -> None:
     """Propose settings from what the files hold."""
-    from monitor.cli.init import propose
+    from monitor.cli.init.proposal import propose
     from monitor.sheets.writing import writing
 
     text, questions = propose(files, extract_date)
@@ -60,7 +60,7 @@ def check(
 ) -> None:
     """Report on the quality of the data."""
     from monitor.cli import check, reading
-    from monitor.cli.init import proposed_settings
+    from monitor.cli.init.proposal import proposed_settings
     from monitor.cli.rejects import write_rejects
     from monitor.settings import load_settings
 

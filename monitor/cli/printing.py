@@ -1,5 +1,6 @@
 """Tables for a terminal."""
 
+import textwrap
 from collections.abc import Iterable
 
 from rich import box
@@ -28,3 +29,7 @@ def printable(text: str) -> str:
 
 def cohort_label(key: dict[str, str]) -> str:
     return printable(" ".join(key.values()) or "Whole book")
+
+
+def print_text(paragraph: str) -> None:
+    print(textwrap.fill(paragraph, 96), end="\n\n")

@@ -17,16 +17,13 @@ from monitor.dates import to_day
 from monitor.errors import InputError
 from monitor.readers.batch import Batch
 from monitor.readers.files import InputFile
-from monitor.results.notices import notices
-from monitor.results.quality import survey
 from monitor.results.reading import Json, Reading
 from monitor.results.signals import Restarts
-from monitor.results.status import status, valuation_inputs
+from monitor.results.status import checks, status, valuation_inputs
 from monitor.runtimes.replay import Replay, replay
 from monitor.settings import Settings, load_settings
 from monitor.settings.capital import Internal
 from monitor.settings.inputs import Inputs
-from monitor.settings.kafka import Kafka
 from monitor.sheets.source import read_bytes
 from monitor.valuation.result import capital
 
@@ -36,7 +33,16 @@ _REJECTS_ON_SCREEN = 20
 
 
 class Files:
-    def __init__(self, paths: list[Path], inputs: Inputs, extract_date: date | None) -> None:
+    def __init__(
+        self,
+        paths: list[Path],
+        inputs: Inputs,
+        extract_date: date | None,
+        *,
+        borrowed: bool = False,
+    ) -> None:
+        """`borrowed` says that any date in the settings is a service's, for its first extract."""
+        self._borrowed = borrowed and extract_date is None
         self._paths = paths
         self._inputs = inputs
         self._extract_date = extract_date or inputs.census.extract_date
@@ -53,6 +59,8 @@ class Files:
             )
             for path in self._paths:
                 file = InputFile(path, self._inputs, self._extract_date)
+                if self._borrowed and file.belies_its_date:
+                    file = InputFile(path, self._inputs)
                 for note in file.notes:
                     log.info("%s: %s", path, note)
                 for batch in file.batches(advance):
@@ -116,7 +124,7 @@ def read(
 def capital_of(reading: Reading) -> Json:
     if reading.as_of is None:
         raise InputError("there is no day to value the book on; give --as-of")
-    _warn(notices(reading, survey(reading)))
+    _warn(checks(reading)[2])
     settings = reading.settings
     return capital(valuation_inputs(reading), settings, settings.capital.internal or Internal())
 
@@ -137,12 +145,3 @@ def restarts_in(path: Path) -> Restarts:
         return Record(json.loads(read_bytes(path))["messages"]).restarts
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not the output of `mortmon alarms list --json`") from error
-
-
-def send(paths: list[Path], target: str, config: Path | None, extracted: date | None) -> None:
-    from monitor.runtimes.ingest import ingest  # replay has no use for its HTTP and Kafka clients
-
-    settings = load_settings(config) if config else None
-    files = Files(paths, settings or Inputs(), extracted)
-    ingest(target, files, settings.kafka if settings else Kafka())
-    print(f"Sent {files.events:,} events to {target}; {files.rejects:,} set aside.")

@@ -58,14 +58,14 @@ def ingest(
     files: Files,
     to: Annotated[str, typer.Option(metavar="URL", help="http://HOST:PORT or kafka://HOST:PORT")],
     config: Annotated[
-        Path | None, typer.Option(help="Settings, for the topics and for reading the files.")
+        Path | None, typer.Option(help="On Kafka, the workers' settings. Otherwise not needed.")
     ] = None,
     extract_date: ExtractDate = None,
 ) -> None:
     """Send files to a running service."""
-    from monitor.cli import reading
+    from monitor.cli.sending import send
 
-    reading.send(files, to, config, extract_date)
+    send(files, to, config, extract_date)
 
 
 @app.command()

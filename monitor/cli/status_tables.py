@@ -2,8 +2,9 @@
 
 import textwrap
 
-from monitor.cli.capital_tables import print_capital
-from monitor.cli.printing import cohort_label, print_table, printable
+from monitor.cli.capital_tables import money, print_capital
+from monitor.cli.printing import cohort_label, print_table, print_text, printable
+from monitor.report import valuation_tables
 from monitor.results.reading import Json
 
 
@@ -27,6 +28,8 @@ def print_status(status: Json) -> None:
         ],
         map(_experience, cohorts),
     )
+    if status["amounts"]:
+        print_text(status["amounts"]["text"])
     if names := list(cohorts[0]["detectors"]):
         print_table(
             "Detectors: value now / threshold, and the date of any alarm",
@@ -51,6 +54,9 @@ def print_status(status: Json) -> None:
     if status["causes"] and status["causes"]["years"]:
         _print_causes(status["causes"]["years"][-2:], level)
     if status["book"]["policies"]:
+        title, *headings = valuation_tables.RECONCILIATION
+        lines = valuation_tables.reconciliation(status["reconciliation"], money)
+        print_table(title, ["", *headings], lines)
         print_capital(status["capital"])
 
 

@@ -77,9 +77,10 @@ def _get(url: str) -> Any:
 
 def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
     _say(
-        f"\n{book.LIVES:,} simulated annuitants die as the table says, until on {book.FALL_FROM}\n"
-        f"mortality in {cohort_name(book.FALLING)} falls to {book.FALL_TO:.0%}. "
-        "The monitor is not told,\nand hears of a typical death "
+        f"\nA simulated scheme has {book.MEMBERS:,} members, with tranches, spouses, deferred "
+        "pensions\nand a rise each January. Large pensions live longer, but by lives it dies as "
+        f"the table\nsays, until on {book.FALL.since} mortality in {cohort_name(book.FALLING)} "
+        f"falls to {book.FALL.level:.0%}.\nThe monitor is not told, and hears of a typical death "
         f"{book.MEDIAN_DELAY_DAYS} days late.\n\n"
         "Below is that cohort, by half-year. It alarms when its CUSUM reaches "
         f"{settings.detectors[0].fixed_threshold:.2f}.\n"
@@ -87,7 +88,7 @@ def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
         f"{_HEADER}"
     )
     heard: list[Json] = []
-    for sent in book.half_years(book.reported_late(book.simulate(settings))):
+    for sent in book.half_years(book.simulate(settings)):
         ingest(target, [Batch(sent)], settings.kafka)
         as_of = iso(sent["recorded_at"][-1] // MICROSECONDS_A_DAY)
         known = len(heard)
@@ -105,7 +106,7 @@ def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
         raise ServiceError("the monitor missed the fall")
     _say(
         f"\nThe alarm came on {found[0]['date']} and dated the change to "
-        f"{found[0]['change_date']}; it was made on {book.FALL_FROM}."
+        f"{found[0]['change_date']}; it was made on {book.FALL.since}."
     )
 
 

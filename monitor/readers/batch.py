@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from monitor.facts import NO_FACTS
 from monitor.identity import stable_id
 from monitor.limits import LONGEST_RECORD
+from monitor.readers.how_read import HowRead
 
 # Large enough to make table operations cheap, small enough not to hold up a service.
 BATCH_ROWS = 20_000
@@ -50,11 +51,20 @@ class LoadMark(BaseModel):
     done: bool
 
 
+class FileMark(LoadMark):
+    """On Kafka, the mark of a part that comes from a sheet."""
+
+    file: HowRead
+    sent_at: float
+    is_first: bool
+
+
 @dataclass
 class Batch:
     facts: pl.DataFrame = field(default_factory=lambda: NO_FACTS)
     rejects: list[Reject] = field(default_factory=list)
     marks: list[LoadMark] = field(default_factory=list)
+    how_read: HowRead | None = None  # if it comes straight from a sheet
 
     def pieces(self) -> Iterator["Batch"]:
         """The same in batches that a service takes without a pause."""
@@ -65,4 +75,4 @@ class Batch:
 
 def about_dates(reason: str) -> bool:
     """Whether a record was set aside for a date that it has."""
-    return bool(re.search(r"\b(\w+_date|date_of_death): (?!is required)", reason))
+    return bool(re.search(r"\b(\w+_date|\w+_from|date_of_death): (?!is required)", reason))

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import chain
 from pathlib import Path
@@ -16,6 +17,7 @@ from monitor.readers.census.layout import fields_named
 from monitor.readers.grouped.cells import Grouped, read_cells
 from monitor.readers.grouped.layouts import long_form
 from monitor.readers.headings import quoted
+from monitor.readers.how_read import HowRead, reading_settings
 from monitor.readers.json_lines import read_json
 from monitor.settings.inputs import Inputs
 from monitor.sheets.opening import sheets_in
@@ -58,7 +60,20 @@ class InputFile:
                 f"it is taken as extracted on {self.extract_date}, the file's date, and as "
                 "complete up to then; if it is older, give --extract-date"
             )
+        elif self.belies_its_date:
+            notes.append(
+                f"it is taken as extracted on {self.extract_date}, though its name or its deaths "
+                "say otherwise; see --extract-date and census.extract_date"
+            )
         return list(dict.fromkeys(notes))
+
+    @property
+    def belies_its_date(self) -> bool:
+        """Whether a census that was given a date seems to be of another."""
+        if self.extract is None or self.dated_by_file_time:
+            return False
+        later = self.extract.batch.facts["date_of_death"] > self.extract.day + 1
+        return date_in_name(self.path) not in (None, self.extract_date) or later.any()
 
     def batches(self, advance: Advance = lambda share: None) -> Iterator[Batch]:
         """`advance` hears of each further share of the file that is done."""
@@ -89,8 +104,14 @@ class InputFile:
     def _pieces(self, advance: Advance) -> Iterator[Batch]:
         parts = [self.extract] if self.extract else self.grouped
         pieces = [piece for part in parts for piece in part.batch.pieces()]
+        if self.extract and len(spoken := self.extract.spoken_without_deaths()):
+            pieces.append(Batch(spoken))
+        how = HowRead(name=name_of(Path(self.path.name)), settings=reading_settings(self._inputs))
+        if self.extract:
+            how.header, how.columns = self.extract.header, self.extract.layout.columns
+            how.dated_by_file_time = self.dated_by_file_time
         for piece in pieces:
-            yield piece
+            yield replace(piece, how_read=how)
             advance(1 / len(pieces))
 
     def _read_sheets(self) -> None:
@@ -131,7 +152,8 @@ def _naming(sheet: Sheet) -> Iterator[None]:
     try:
         yield
     except Undecided as doubt:
-        raise Undecided(f"{sheet.name}: {doubt.problem}", doubt.setting, doubt.choices) from None
+        problem = f"{sheet.name}: {doubt.problem}"
+        raise Undecided(problem, doubt.setting, doubt.choices, doubt.also) from None
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from error
 

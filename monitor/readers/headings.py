@@ -1,6 +1,7 @@
 """Finding which column holds which field."""
 
 import json
+import re
 from collections.abc import Mapping
 
 from monitor.errors import InputError, Undecided
@@ -8,6 +9,8 @@ from monitor.sheets.words import heading, plain
 
 # For each field, tiers of names: a name in a later tier counts only if no earlier one is there.
 Names = Mapping[str, list[str]]
+
+_PER_CENT = re.compile(r"%|per ?cent(age)?|pct", re.IGNORECASE)
 
 
 def match_headings(
@@ -21,16 +24,23 @@ def match_headings(
         if found := exact or loose:
             columns[field] = _only(field, found, cells, section)
     taken = set(columns.values())
-    plain_cells = [heading(cell) for cell in cells]
+    plain_cells = [spellings(cell) for cell in cells]
     for field, tiers in names.items():
         for tier in tiers if field not in columns and mapping.get(field) != "" else []:
-            known = tier.split()
+            known = set(tier.split())
             if found := [
-                n for n, cell in enumerate(plain_cells) if cell in known and n not in taken
+                n for n, cell in enumerate(plain_cells) if cell & known and n not in taken
             ]:
                 columns[field] = _only(field, found, cells, section)
+                taken.add(columns[field])
                 break
     return columns
+
+
+def spellings(cell: str) -> set[str]:
+    """A heading in per cent also goes by its other words with `pct` after them."""
+    marked = {heading(_PER_CENT.sub("", cell)) + "pct"} if _PER_CENT.search(cell) else set()
+    return {heading(cell), *marked}
 
 
 def quoted(cells: list[str]) -> list[str]:

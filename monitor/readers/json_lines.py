@@ -12,7 +12,7 @@ import polars as pl
 from pydantic import Field, TypeAdapter, ValidationError
 
 from monitor import facts
-from monitor.events import EVENT, Event, explain
+from monitor.events import EVENT, Event, Extracted, explain
 from monitor.limits import LONGEST_RECORD, TOO_LONG
 from monitor.readers.batch import BATCH_ROWS, Batch, LoadMark, Reject
 from monitor.readers.debezium import Envelope, read_envelopes
@@ -20,8 +20,8 @@ from monitor.readers.plain_events import read_plain
 from monitor.settings.inputs import Inputs
 from monitor.sheets.source import marked_encoding
 
-_FROM_INGEST: TypeAdapter[Reject | LoadMark] = TypeAdapter(
-    Annotated[Reject | LoadMark, Field(discriminator="type")]
+_FROM_INGEST: TypeAdapter[Reject | LoadMark | Extracted] = TypeAdapter(
+    Annotated[Reject | LoadMark | Extracted, Field(discriminator="type")]
 )
 # As numbers, which `in` finds several times as fast.
 _NEW_LINE, _RETURN = b"\n\r"
@@ -39,7 +39,7 @@ def read_values(texts: Sequence[bytes], place: Callable[[int], str], inputs: Inp
     plain, others = facts.NO_FACTS, [*range(len(texts))]
     if len(texts) >= _FEWEST_FOR_COLUMNS:
         plain, others = read_plain(texts)
-    batch, events, envelopes = Batch(), list[Event](), list[Envelope]()
+    batch, events, envelopes = Batch(), list[Event | Extracted](), list[Envelope]()
     for index in others:
         item = _read_value(texts[index], partial(place, index))
         if isinstance(item, Reject):
@@ -56,7 +56,9 @@ def read_values(texts: Sequence[bytes], place: Callable[[int], str], inputs: Inp
     return batch
 
 
-def _read_value(text: bytes, place: Callable[[], str]) -> Event | Envelope | Reject | LoadMark:
+def _read_value(
+    text: bytes, place: Callable[[], str]
+) -> Event | Extracted | Envelope | Reject | LoadMark:
     reason = TOO_LONG
     if len(text) <= LONGEST_RECORD:
         try:

@@ -23,8 +23,10 @@ _MOMENT = (
     f"^{DATE_PATTERN}T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]"
     r"(\.[0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$"
 )
-_IDS = ["event_id", "source", "life_id", "policy_id", "contingent_on"]
+_IDS = ["event_id", "source", "life_id", "policy_id", "contingent_on", "tranche"]
 _Rows = Annotated[int, msgspec.Meta(ge=0, lt=2**31)] | None
+_Share = Annotated[float, msgspec.Meta(ge=0, le=1)] | None
+_Reported = Annotated[float, msgspec.Meta(ge=0)] | None
 _Rise = Annotated[float, msgspec.Meta(ge=-HIGHEST_ESCALATION, le=HIGHEST_ESCALATION)]
 
 
@@ -48,15 +50,27 @@ class _Policy(_Event, tag="policy", kw_only=True):
     payment_start_date: str | None = None
     guarantee_end_date: str | None = None
     contingent_on: str | int | None = None
-    survivor_share: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None
+    survivor_share: _Share = None
+    tranche: str | int | None = None
+    amount_date: str | None = None
+    effective_from: str | None = None
+    observed_from: str | None = None
+    spouse_share: _Share = None
+    spouse_birth_date: str | None = None
+    spouse_sex: Literal["M", "F"] | None = None
     repeated_rows: _Rows = msgspec.field(default=None, name="mortmon_repeated_rows")
     conflicting_rows: _Rows = msgspec.field(default=None, name="mortmon_conflicting_rows")
+    repeated_amount: _Reported = msgspec.field(default=None, name="mortmon_repeated_amount")
+    conflicting_amount: _Reported = msgspec.field(default=None, name="mortmon_conflicting_amount")
+    lowest_amount: _Reported = msgspec.field(default=None, name="mortmon_lowest_amount")
+    first_recorded: str | None = msgspec.field(default=None, name="mortmon_first_recorded")
 
 
 class _Death(_Event, tag="death", kw_only=True):
     policy_id: str | int | None = None
     date_of_death: str
     cause: str | int | None = None
+    notified_date: str | None = None
 
 
 _decode = msgspec.json.Decoder(_Policy | _Death).decode
@@ -102,7 +116,7 @@ def _facts_of(events: list[_Event]) -> tuple[pl.DataFrame, pl.Series]:
     names, values = events[0].__struct_fields__, list(chain.from_iterable(map(astuple, events)))
     rows = pl.DataFrame([_column(name, values[n :: len(names)]) for n, name in enumerate(names)])
     given = [name for name in rows.columns if rows[name].null_count() < len(rows)]
-    days = [name for name in given if name.endswith("_date") or name == "date_of_death"]
+    days = [name for name in given if name in facts.DATES]
     moment = pl.col("recorded_at").str.to_datetime(
         "%Y-%m-%dT%H:%M:%S%.f%#z", time_unit="us", time_zone="UTC", strict=False
     )
@@ -141,13 +155,14 @@ def _makes_sense(table: pl.DataFrame, left_out: dict[str, pl.Series]) -> pl.Seri
         pl.col("contingent_on").is_null() & pl.col("survivor_share").is_not_null(),
         pl.col("contingent_on") == pl.col("life_id"),
         pl.col("contingent_on").is_not_null() & pl.col("guarantee_end_date").is_not_null(),
+        pl.col("contingent_on").is_not_null() & (pl.col("spouse_share") > 0),
     ]
     sound = pl.all_horizontal(needed).fill_null(False) & ~pl.any_horizontal(faults).fill_null(False)
     return table.select(sound).to_series()
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:
-    kind = pl.String if "date" in name or name == "recorded_at" else facts.SCHEMA[name]
+    kind = pl.String if name in facts.DATES or name == "recorded_at" else facts.SCHEMA[name]
     if name == "attributes":
         values = list(map(_attributes_text, map(bytes, values)))
     if values[0] is None and values.count(None) == len(values):

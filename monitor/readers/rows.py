@@ -1,7 +1,7 @@
 """What readers of sheets share: the rows under a header, and setting some of them aside."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -106,15 +106,18 @@ def _spelt(values: pl.DataFrame, names: list[str]) -> pl.Series:
     return texts.scatter(places, pl.Series([*map(facts.attributes_text, rows)], dtype=pl.String))
 
 
-def content_ids(rows: pl.DataFrame, columns: list[str]) -> pl.Series:
+def content_ids(rows: pl.DataFrame, columns: list[str], optional: Sequence[str] = ()) -> pl.Series:
+    """A hash of each row. An `optional` column plays no part where it is null."""
     cells = (
         pl.col(name).cast(pl.String).fill_null("") if rows[name].count() else pl.lit("")
         for name in columns
     )
-    content = pl.concat_str(cells, separator="\x1f")
+    given = [name for name in optional if rows[name].count()]
+    more = (f"{name}=" + pl.col(name).cast(pl.String) for name in given)
+    content = pl.concat_str(*cells, *more, separator="\x1f", ignore_nulls=True)
 
     def of(piece: pl.DataFrame) -> pl.Series:
         return digests(piece.select(content).to_series())
 
-    ids = side_by_side(of, rows[columns].iter_slices(_HASHED_AT_ONCE), len(rows))
+    ids = side_by_side(of, rows[[*columns, *given]].iter_slices(_HASHED_AT_ONCE), len(rows))
     return pl.concat([pl.Series(dtype=pl.String), *ids], rechunk=True)

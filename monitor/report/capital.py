@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from monitor.dates import parse_date, to_day
-from monitor.report import release_table, words
+from monitor.report import release_table, valuation_tables, words
 from monitor.report.axes import Scale, Time
 from monitor.report.chart import Chart
 from monitor.report.markup import Content, Markup, section, table, tag
@@ -33,14 +33,29 @@ def capital(view: View) -> Content:
         [name, *map(words.money, (each["best_estimate"], *each["standard"].values()))]
         for name, each in bases.items()
     )
+    benefits = valuation_tables.benefits(now, words.money)
+    shocks = valuation_tables.shocks(now, words.money)
     return section(
         "capital",
         "Capital",
         _over_time(view, now),
         table([f"At {words.day(now['as_of'])}", "Best estimate", "SCR", "Risk margin"], rows),
+        tag("p.muted", valuation_tables.about_experience(now)),
+        table(valuation_tables.BENEFITS, benefits) if benefits else None,
+        [table(valuation_tables.SHOCKS, shocks), tag("p.muted", valuation_tables.ABOUT_SHOCKS)]
+        if shocks
+        else None,
         _internal(now["internal"]) if "internal" in now else None,
+        (tag("p", note) for note in now["notes"]),
         _release(now["release"]) if now.get("release") else None,
     )
+
+
+def reconciliation(view: View) -> Content:
+    if not (found := view.status["reconciliation"]) or not found["read"]["rows"]:
+        return None
+    rows = valuation_tables.reconciliation(found, words.money)
+    return section("reconciliation", "Reconciliation", table(valuation_tables.RECONCILIATION, rows))
 
 
 def _over_time(view: View, now: Json) -> Content:

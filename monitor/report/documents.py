@@ -8,7 +8,7 @@ from importlib import metadata, resources
 
 from monitor.report import words
 from monitor.report.alarms import alarm_list, trail
-from monitor.report.capital import capital
+from monitor.report.capital import capital, reconciliation
 from monitor.report.causes import causes
 from monitor.report.cohorts import detail, explorer, ranking
 from monitor.report.grounds import basis, glossary, quality, tables_of
@@ -46,6 +46,7 @@ def filling(view: View, cohort: str | None) -> str:
             explorer(view, cohort) if view.ranked else None,
             causes(view),
             capital(view),
+            reconciliation(view),
             quality(view),
             trail(view),
             basis(view),
@@ -78,6 +79,7 @@ def report(view: View, known_at: date | None = None) -> str:
         ranking(view) if details else None,
         causes(view),
         capital(view),
+        reconciliation(view),
         quality(view),
         basis(view),
         glossary(),

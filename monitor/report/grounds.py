@@ -25,7 +25,7 @@ _TERMS = [
         "threshold, and stands until someone restarts the detector.",
     ),
     ("Incomplete", "Months whose deaths are not all reported yet. Their figures can still move."),
-    ("On experience", "Valued with each cohort's mortality at its posterior mean."),
+    ("On experience", "Valued with each cohort's own mortality, as far as that is credible."),
     ("SCR", "The standard formula's capital for longevity risk alone, above the best estimate."),
 ]
 
@@ -86,6 +86,8 @@ def _settings(view: View) -> Iterator[tuple[str, Content]]:
         yield f"For {words.cohort_title(entry.where)}", tables_of(entry)
     through = f" to {words.day(status['as_of'])}" if status["as_of"] else ""
     yield "Period", f"From {words.day(str(settings.start))}{through}"
+    if status["amounts"]:
+        yield "Amounts", status["amounts"]["text"]
     yield "Late reports", _DELAYS[status["reporting"]["delay"]]
     yield "Other allowances", "; ".join(_allowances(settings)) or "None"
     prior = settings.prior

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from engine.inference.gamma_poisson import Gamma
 from monitor.dates import iso
+from monitor.results.amounts import money_of
 from monitor.results.in_force import InForce
 from monitor.results.reading import CohortReading, Json, Reading
 from monitor.results.signals import RunUp, Signal, years_between_false_alarms
@@ -71,6 +72,8 @@ def _explain(
     subject = "Mortality" + f" from {detector.cause}" * bool(detector.cause)
     subject += f" for {who}" if who else " in the whole book"
     unit = "released by deaths" if detector.by == "amounts" else "deaths"
+    if detector.by == "amounts" and (day := money_of(reading)):
+        unit += f" (in the money of {day})"
     counted = f"{found.deaths_since:,.0f} {unit} against {found.expected_since:,.1f} expected"
     interval = f"The {credible:.0%} interval is {lower:.0%} to {upper:.0%}"
     run_up = found.run_up

@@ -50,6 +50,9 @@ def late_reports(snapshot: Snapshot) -> LateReports:
     for (source,), own in sorted(reports.partition_by("source", as_dict=True).items()):
         if source in snapshot.settings.reporting.retired_feeds:
             continue
+        if own["notified"].sum() * 2 > len(own):
+            # The few in an extract that lack their date would pass for very late reports.
+            own = own.filter(~pl.col("before_policy"))
         died, reported = (own[name].cast(pl.Int64).to_numpy() for name in ("died", "reported"))
         live = ~is_backfill(died, reported, own["before_policy"].to_numpy())
         # An as-of date is counted as if the feed had spoken for it.

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from monitor.book.grouping import BUILT_IN, UNKNOWN
 from monitor.dates import iso, to_date
 from monitor.results.cause_status import about_causes
+from monitor.results.dependence import attributes_set_by_death
 from monitor.results.diagnostics import missing_allowances
 from monitor.results.quality import FINDINGS, Quality
 from monitor.results.reading import Reading
+from monitor.results.reconciliation import Reconciliation
+from monitor.results.scheme_notices import about_rises, about_the_valuation
 from monitor.results.series import FEWEST_FOR_SHAPE, FEWEST_TO_FIT
 from monitor.sheets.words import plain
 
@@ -23,9 +26,13 @@ _RECODED = (
 )
 
 
-def notices(reading: Reading, quality: Quality) -> list[dict[str, str]]:
+def notices(
+    reading: Reading, quality: Quality, reconciled: Reconciliation | None
+) -> list[dict[str, str]]:
     found = [*_about_feeds(reading), *_about_settings(reading), *_about_basis(reading)]
     found += [
+        *about_rises(reading),
+        *(about_the_valuation(reading, quality, reconciled) if reconciled else ()),
         *missing_allowances(reading),
         *about_causes(reading),
         *_about_records(reading, quality),
@@ -79,6 +86,13 @@ def _about_feeds(reading: Reading) -> Iterator[tuple[str, str]]:
 
 def _about_settings(reading: Reading) -> Iterator[tuple[str, str]]:
     settings = reading.settings
+    for name in attributes_set_by_death(reading):
+        yield (
+            "cohorts_depend_on_death",
+            f'DO NOT USE THESE COHORTS. "{name}" seems to be set by a death, as a status is: the '
+            "dead are in some cohorts and the living in others, so their A/E and alarms mean "
+            "nothing. Capital uses the whole book's experience instead. Take it out of cohorts.by.",
+        )
     if reading.late.method == "cautious":
         why, remedy = _RECODED if reading.late.recoded else _SHORT_HISTORY
         yield (
@@ -103,6 +117,16 @@ def _about_basis(reading: Reading) -> Iterator[tuple[str, str]]:
     settings = reading.settings
     first = settings.training.start if settings.training else settings.start
     last = first if reading.as_of is None else to_date(reading.as_of)
+    for name, stated in {
+        m.table.name: m.unmet_age_basis for m in settings.basis.mortalities
+    }.items():
+        if stated:
+            remedy = "age_rating = 1" if stated == "next" else f'age_basis = "{stated}"'
+            yield (
+                "age_basis",
+                f"{name} is by age {stated} birthday, but is not used so, which puts expected "
+                f"deaths out by 5% or more. Give it as {{ table = ..., {remedy} }}.",
+            )
     for table in {each.table.name: each.table for each in settings.basis.mortalities}.values():
         if (closing := table.q[-1].min()) < _LOWEST_CLOSING_RATE:
             yield (

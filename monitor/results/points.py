@@ -8,7 +8,7 @@ from engine.capital.cells import SINGLY
 from engine.capital.portfolio import ON_BOTH, ON_FIRST, ON_SECOND
 from monitor.book.grouping import to_amount, to_units
 from monitor.book.holdings import PIECE_ROWS
-from monitor.valuation.inputs import LIVES, NO_GROUP, POINTS, TERMS
+from monitor.valuation.inputs import DEFERRED, IN_PAYMENT, LIVES, NO_GROUP, POINTS, SURVIVOR, TERMS
 
 OWN, _PARTNERS = LIVES[:3], LIVES[3:]
 _NO_PARTNER = {name: pl.lit(NO_GROUP, pl.Int64) for name in _PARTNERS}
@@ -19,7 +19,8 @@ _FRACTIONS = 2.0**64
 class Points:
     """Like lives with one plain policy each are summed. Couples and the largest stay apart."""
 
-    def __init__(self, policies: int) -> None:
+    def __init__(self, policies: int, day: int) -> None:
+        self._day = day
         self._parts = policies // PIECE_ROWS + 1
         # By birth date, so that like lives are together and a part can be summed alone.
         self._plain: dict[object, list[pl.DataFrame]] = defaultdict(list)
@@ -50,12 +51,16 @@ class Points:
             sums.append(_summed(plain.filter(pl.col("amount") <= cut)).with_columns(as_stored))
             singly.append(plain.filter(pl.col("amount") > cut))
         summed = pl.concat(sums).sort(*OWN, *TERMS)
-        summed = summed.with_columns(unit=pl.int_range(pl.len()), on=ON_FIRST, **_NO_PARTNER)
+        summed = summed.with_columns(
+            unit=pl.int_range(pl.len()), on=ON_FIRST, benefit=None, **_NO_PARTNER
+        )
         apart = _units(pl.concat(singly, how="diagonal").with_columns(as_stored), couples)
         apart = apart.with_columns(
             pl.col("unit") + len(summed), count=1, squares=pl.col("amount") ** 2
         )
-        return pl.concat(part.select(POINTS.names()).cast(POINTS) for part in (summed, apart))
+        own = pl.when(pl.col("pay_from") > self._day).then(DEFERRED).otherwise(IN_PAYMENT)
+        rows = pl.concat(part.select(POINTS.names()).cast(POINTS) for part in (summed, apart))
+        return rows.with_columns(pl.col("benefit").fill_null(own))
 
 
 def _summed(policies: pl.DataFrame) -> pl.DataFrame:
@@ -114,15 +119,16 @@ def _units(policies: pl.DataFrame, couples: pl.DataFrame) -> pl.DataFrame:
             couples.with_columns(life="partner", first_life="main", on=ON_SECOND),
         ]
     )
-    terms = policies.select("life", "first_life", *TERMS, "amount")
+    terms = policies.select("life", "first_life", *TERMS, "amount", "benefit")
     waiting = terms.join(sides, ["life", "first_life"])
+    waiting = waiting.with_columns(pl.col("benefit").fill_null(SURVIVOR))
     # With its first life gone, a survivor's pension is an annuity like any other.
     own = terms.join(sides, ["life", "first_life"], "anti").drop("first_life")
     homes = sides.unique("life", keep="first", maintain_order=True).drop("first_life")
     single = policies.join(homes, "life", "anti").with_columns(
         main="life", partner="life", on=ON_FIRST, **_NO_PARTNER
     )
-    columns = ["main", "partner", *LIVES, "on", *TERMS, "amount"]
+    columns = ["main", "partner", *LIVES, "on", *TERMS, "amount", "benefit"]
     parts = [
         waiting,
         waiting.with_columns(on=ON_BOTH, amount=-pl.col("amount")),
@@ -132,7 +138,7 @@ def _units(policies: pl.DataFrame, couples: pl.DataFrame) -> pl.DataFrame:
     rows = pl.concat(part.select(columns) for part in parts).sort(columns[2:])
     # Units are numbered by what they hold, and so alike in every run.
     units = rows.group_by("main", "partner").agg(
-        pl.col(LIVES).first(), held=pl.struct("on", *TERMS, "amount")
+        pl.col(LIVES).first(), held=pl.struct("on", *TERMS, "amount", "benefit")
     )
     units = units.sort(*LIVES, "held").select("main", "partner", unit=pl.int_range(pl.len()))
     return rows.join(units, ["main", "partner"], maintain_order="left").sort(

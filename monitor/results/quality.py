@@ -10,6 +10,7 @@ import polars as pl
 from monitor.book.holdings import has_others
 from monitor.book.lives import FOR_EVER
 from monitor.book.rates import OLDEST_PLAUSIBLE_AGE
+from monitor.book.records import IS_LATEST
 from monitor.dates import DAYS_A_YEAR, to_day
 from monitor.facts import may_repeat
 from monitor.results.diagnostics import years_short_of_deaths
@@ -23,6 +24,8 @@ FINDINGS = {
     "conflicting_birth_dates": "Lives whose policies disagree on birth date",
     "impossible_dates": "Impossible dates, those in records set aside included",
     "missing_exit_dates": "Policies that have left with no date, counted as in force",
+    "missing_payment_dates": "Deferred members with no date for payment, valued as in payment",
+    "missing_spouse_shares": "Policies with a spouse's birth date and no share; none is valued",
     "missing_amounts": "Lives with the default amount of 1, in a book of real amounts",
     "vanished_policies": "Policies that vanished from a full extract, ended with no death",
     "unknown_first_lives": "Survivors' pensions with an unknown first life, valued as in payment",
@@ -38,6 +41,7 @@ FINDINGS = {
     "unpaired_cells": "Grouped cells that lack their deaths or their exposure, not counted",
     "cells_without_exposure": "Grouped cells with deaths and no exposure, not counted",
 }
+_LONGEST_TO_START = 92
 _A_PERSON = ["birth_date", "sex", "person"]
 _NEEDED = ["life", *_A_PERSON, "death", "end", "amount"]
 _DEFAULT_DAYS = [
@@ -51,12 +55,14 @@ class Quality:
     details: dict[str, str]
     # The keys of the lives behind some findings, like with like.
     lives: dict[str, pl.Series]
+    # Whether dead members' spouses seem to be on record as lives.
+    has_survivors: bool
 
 
 def survey(reading: Reading) -> Quality:
     """A pass over the whole book."""
     holdings = reading.book.holdings
-    lives = pl.concat(_lives(piece, reading) for piece in holdings.pieces(columns=_NEEDED))
+    lives = pl.concat(_lives(p, reading) for p in holdings.pieces(IS_LATEST, columns=_NEEDED))
     dead = lives.filter(pl.col("death") < FOR_EVER)
     heaped_birth, birth_heaps = _heaped(lives["birth_date"])
     heaped_death, death_heaps = _heaped(dead["death"])
@@ -70,7 +76,9 @@ def survey(reading: Reading) -> Quality:
         ),
     ]
     survivors = pl.concat(
-        holdings.pieces(pl.col("first_life").is_not_null(), columns=["life", "first_life"])
+        holdings.pieces(
+            pl.col("first_life").is_not_null(), IS_LATEST, columns=["life", "first_life"]
+        )
     )
     first_lives = lives["life"].filter(lives["life"].is_in(survivors["first_life"].implode()))
     is_priced = lives["priced"].sum() >= lives["unpriced"].sum()
@@ -93,7 +101,24 @@ def survey(reading: Reading) -> Quality:
             "years_short_of_deaths": ", ".join(map(str, years)),
         },
         {name: rows["life"] for name, rows in found.items()},
+        _has_survivors(reading),
     )
+
+
+def _has_survivors(reading: Reading) -> bool:
+    """A survivor has the spouse's birth date, if that is known, and starts after the death."""
+    holdings, columns = reading.book.holdings, ["death", "spouse_born"]
+    is_widowed = (pl.col("spouse_share") > 0) & (pl.col("death") < FOR_EVER)
+    widowed = pl.concat(holdings.pieces(is_widowed, columns=columns)).unique()
+    if widowed.is_empty():
+        return True
+    lives = pl.concat(holdings.pieces(columns=["birth_date", "start"]))
+    known = widowed.drop_nulls()
+    if known.is_empty():
+        return bool(lives["start"].is_in((widowed["death"] + 1).implode()).any())
+    pairs = known.join(lives, left_on="spouse_born", right_on="birth_date")
+    found = pairs.filter((pl.col("start") - pl.col("death")).is_between(0, _LONGEST_TO_START))
+    return len(found[columns].unique()) * 10 >= len(known)
 
 
 def _lives(policies: pl.DataFrame, reading: Reading) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from monitor.errors import InputError
 from monitor.results.by_cause import Coded, Year, by_cause
 from monitor.results.evidence import Watch
 from monitor.results.late_reports import LateReports, late_reports
-from monitor.results.series import Series, all_series, daily_size, remembered
+from monitor.results.series import Series, all_series, daily_size, weights
 from monitor.results.signals import Restarts, Signal, signal
 from monitor.results.snapshot import Snapshot
 from monitor.settings import Settings
@@ -136,7 +136,7 @@ def _read(
     settings: Settings, series: Series, coded: Coded | None, watch: Watch, restarts: Restarts
 ) -> CohortReading:
     seen, days = series.seen, len(series.full)
-    weight = 1 / series.dispersion * remembered(settings, days)
+    weight = weights(settings, series)
     evidence = float((seen.deaths * weight).sum()), float((seen.expected * weight).sum())
     deaths, own = float(seen.deaths.sum()), restarts.get(cohort_id(series.key), ())
     return CohortReading(

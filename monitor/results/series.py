@@ -60,6 +60,8 @@ class Series:
     # Whether grouped cells make its days uneven.
     lumpy: bool
     normal: Normal
+    # The deaths and expected deaths in `seen` that grouped cells brought, if any did.
+    of_cells: Floats | None = None
 
     @property
     def completeness(self) -> Floats:
@@ -85,6 +87,11 @@ def remembered(settings: Settings, days: int) -> Floats:
     return np.asarray(0.5 ** (np.arange(days)[::-1] / (half_life * DAYS_A_YEAR)))
 
 
+def weights(settings: Settings, series: Series) -> Floats:
+    """What each day's deaths and expected deaths count for in a posterior."""
+    return 1 / series.dispersion * remembered(settings, len(series.full))
+
+
 def all_series(snapshot: Snapshot, late: LateReports) -> list[Series]:
     """The whole book first."""
     settings, days, parts = snapshot.settings, snapshot.days, snapshot.parts
@@ -108,6 +115,7 @@ def all_series(snapshot: Snapshot, late: LateReports) -> list[Series]:
 
     nothing = Experience.zeros(len(days) - snapshot.start)
     size = sum((each.size for each in cohorts), nothing.deaths)
+    of_cells = [each.of_cells for each in cohorts if each.of_cells is not None]
     whole = Series(
         {},
         list(range(len(snapshot.rows.table))),
@@ -118,6 +126,7 @@ def all_series(snapshot: Snapshot, late: LateReports) -> list[Series]:
         span,
         lumpy,
         book_normal,
+        np.sum(of_cells, axis=0) if of_cells else None,
     )
     return [whole, *(each for each in cohorts if each.key and each.seen.exposure.any())]
 
@@ -190,6 +199,7 @@ def _series(
     seen.scale_expected(levels * normal.seasons.factors(days))
     full = seen.expected.copy()
     seen.scale_expected(completeness[monitored])
+    of_cells = None
     if part.cells is not None:
         cells = Experience(part.cells.values[:, monitored].copy())
         cells.scale_expected(normal.levels(days - (part.span - 1) // 2))
@@ -197,9 +207,10 @@ def _series(
         cells.scale_expected(normal.seasons.factors(days, part.span))
         full += cells.expected
         seen.values[:] += cells.values
+        of_cells = np.array([cells.deaths, cells.expected])
     lumpy = part.cells is not None
     dispersion = normal.dispersions(daily_size(size, span, lumpy))
-    return Series(part.key, part.rows, seen, full, size, dispersion, span, lumpy, normal)
+    return Series(part.key, part.rows, seen, full, size, dispersion, span, lumpy, normal, of_cells)
 
 
 def _allow_cautiously(

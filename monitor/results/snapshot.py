@@ -14,7 +14,9 @@ from monitor.book.holdings import Holdings
 from monitor.book.ledger import Experience
 from monitor.book.mix import ByCell
 from monitor.book.rates import Rates, Rows
+from monitor.book.rises import Rises
 from monitor.book.signed_rows import SignedRows
+from monitor.book.sizes import SizeSamples
 from monitor.dates import to_day
 from monitor.settings import Settings
 
@@ -46,6 +48,9 @@ class Snapshot:
     holdings: Holdings
     spells: SignedRows
     reports: SignedRows
+    set_aside: tuple[pl.DataFrame, ...]
+    sizes: SizeSamples
+    rises: Rises
     grouping: Grouping
     rates: Rates
     rows: Rows
@@ -81,6 +86,9 @@ def take_snapshot(book: Book, as_of: int | None, today: int) -> Snapshot:
         holdings=book.holdings,
         spells=book.spells,
         reports=book.reports,
+        set_aside=book.set_aside,
+        sizes=book.ledger.sizes.samples(through),
+        rises=book.rises,
         grouping=book.grouping,
         rates=book.rates,
         rows=book.rows,

@@ -7,13 +7,15 @@ import numpy as np
 
 from monitor.cohort_keys import CohortId, cohort_id
 from monitor.dates import iso, to_date
+from monitor.results.amounts import amounts
 from monitor.results.cause_status import causes
 from monitor.results.explanation import explanations
 from monitor.results.forecast import expected_next_year, forecast
 from monitor.results.in_force import InForce, in_force
 from monitor.results.notices import notices, stale_feeds
-from monitor.results.quality import survey
+from monitor.results.quality import Quality, survey
 from monitor.results.reading import CohortReading, Json, Reading
+from monitor.results.reconciliation import Reconciliation, reconcile
 from monitor.results.scenarios import scenarios
 from monitor.settings.detectors import Detector
 from monitor.valuation.inputs import Inputs
@@ -32,21 +34,26 @@ def _in_force(reading: Reading, weighed: Json | None) -> InForce:
 
 def status(reading: Reading, *, simulate: bool = True) -> Json:
     weighed = scenarios(reading)
-    book = _in_force(reading, weighed)
     internal = reading.settings.capital.internal if simulate else None
     with ThreadPoolExecutor(1) as aside:
-        surveyed, alarms = aside.submit(survey, reading), aside.submit(_explained, reading, book)
+        checked = aside.submit(checks, reading)
+        book = _in_force(reading, weighed)
+        alarms = aside.submit(_explained, reading, book)
         valued = None if reading.as_of is None else capital(book.inputs, reading.settings, internal)
-    quality, explained, stale = surveyed.result(), alarms.result(), dict(stale_feeds(reading))
+    (quality, reconciled, noticed), explained = checked.result(), alarms.result()
+    stale = dict(stale_feeds(reading))
+    noticed += [{"code": "negative_capital", "message": n} for n in (valued or {}).get("notes", [])]
     return {
         "as_of": iso(reading.as_of),
         "frontier": iso(reading.book.reach.frontier),
         "catching_up": False,
         "settings_fingerprint": reading.settings.fingerprint,
-        "notices": notices(reading, quality),
+        "notices": noticed,
         "events": {"rejected": reading.rejected},
         "book": reading.size,
         "quality": quality.counts,
+        "reconciliation": reconciled and reconciled.shown(),
+        "amounts": amounts(reading),
         "feeds": [
             {"source": source, "complete_through": iso(day), "stale": source in stale}
             for source, day in reading.book.reach.by_feed.items()
@@ -62,6 +69,12 @@ def status(reading: Reading, *, simulate: bool = True) -> Json:
         "causes": causes(reading),
         "capital": valued,
     }
+
+
+def checks(reading: Reading) -> tuple[Quality, Reconciliation | None, list[dict[str, str]]]:
+    """The data's quality, the reconciliation, and the notices."""
+    quality, reconciled = survey(reading), reconcile(reading)
+    return quality, reconciled, notices(reading, quality, reconciled)
 
 
 def _explained(reading: Reading, book: InForce) -> dict[tuple[CohortId, str], Json]:

@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from functools import partial
 from itertools import count
 
 import aiohttp
@@ -16,7 +17,7 @@ from monitor import facts
 from monitor.credentials import client_headers
 from monitor.errors import InputError, ServiceError
 from monitor.limits import LARGEST_RECORD
-from monitor.readers.batch import Batch, LoadMark
+from monitor.readers.batch import Batch, FileMark, LoadMark
 from monitor.runtimes.kafka.connection import connection
 from monitor.runtimes.kafka.topics import (
     BROKER_FAILURES,
@@ -41,18 +42,34 @@ def ingest(target: str, batches: Iterable[Batch], kafka: Kafka) -> None:
         sender, size = _to_http(target), _LARGEST_REQUEST
     else:
         raise InputError(f"--to should start with http:// or kafka://, not {target}")
-    asyncio.run(_send_load(sender, batches, size))
+    asyncio.run(_send_load(sender, batches, size, target.startswith("kafka://")))
 
 
 async def _send_load(
-    sender: AbstractAsyncContextManager[Send], batches: Iterable[Batch], size: int
+    sender: AbstractAsyncContextManager[Send],
+    batches: Iterable[Batch],
+    size: int,
+    says_how_read: bool,
 ) -> None:
+    """Workers cannot be asked for their settings, so on Kafka each part says how it was read."""
     load = uuid.uuid4().hex
     still_open, done = (LoadMark(load=load, done=d).model_dump_json() for d in (False, True))
+    began, announced = time.time(), set[str]()
+
+    def mark_of(batch: Batch) -> str:
+        if batch.how_read is None or not says_how_read:
+            return still_open
+        is_first = batch.how_read.name not in announced
+        announced.add(batch.how_read.name)
+        mark = FileMark(
+            load=load, done=False, file=batch.how_read, sent_at=began, is_first=is_first
+        )
+        return mark.model_dump_json()
+
     async with sender as send:
         for batch in batches:
             for topic, lines in _by_topic(batch).items():
-                for body in _bodies(still_open, lines, size):
+                for body in _bodies(partial(mark_of, batch), lines, size):
                     await send(topic, body)
         await send("deaths", done.encode())
 
@@ -67,24 +84,28 @@ def _by_topic(batch: Batch) -> dict[str, list[str]]:
     }
 
 
-def _bodies(mark: str, lines: list[str], size: int) -> Iterator[bytes]:
+def _bodies(mark: Callable[[], str], lines: list[str], size: int) -> Iterator[bytes]:
     body = bytearray()
     for line in map(str.encode, lines):
         if body and len(body) + len(line) >= size:
             yield bytes(body)
             body.clear()
-        body += (b"" if body else mark.encode()) + b"\n" + line
+        body += (b"" if body else mark().encode()) + b"\n" + line
     if body:
         yield bytes(body)
 
 
-@asynccontextmanager
-async def _to_http(target: str) -> AsyncIterator[Send]:
+def service_at(target: str) -> str:
+    """The address may be that of the route for events."""
     try:
-        url = URL(target.rstrip("/").removesuffix("/v1/events") + "/v1/events")
+        return str(URL(target.rstrip("/").removesuffix("/v1/events"))).rstrip("/")
     except ValueError as error:
         raise InputError(f"--to {target}: {error}") from error
-    reached = False
+
+
+@asynccontextmanager
+async def _to_http(target: str) -> AsyncIterator[Send]:
+    url, reached = service_at(target) + "/v1/events", False
 
     async def send(topic: str, body: bytes) -> None:
         nonlocal reached

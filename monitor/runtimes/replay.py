@@ -12,6 +12,7 @@ from monitor.book.feeds import Feeds, words_in
 from monitor.book.findings import NO_FINDINGS
 from monitor.book.signed_rows import lean
 from monitor.readers.batch import Batch, Reject, about_dates
+from monitor.readers.set_aside import pensions_in
 from monitor.results.reading import Reading, check_as_of, evaluate
 from monitor.results.signals import Restarts
 from monitor.results.snapshot import take_snapshot
@@ -54,7 +55,10 @@ def replay(
     book = Book(settings, horizon=(feeds.reach(today).frontier or 0) if as_of is None else as_of)
     book.feeds = feeds
     findings = _load(book, standing)
-    book.note_rejects(about_dates(reject.reason) for reject in rejects.values())
+    book.note_rejects(
+        (about_dates(reject.reason) for reject in rejects.values()),
+        pensions_in(((name, reject.record) for name, reject in rejects.items()), settings),
+    )
     return Replay(
         evaluate(take_snapshot(book, as_of, today), restarts or {}),
         standing,

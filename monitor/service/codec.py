@@ -17,9 +17,9 @@ from monitor.errors import Damaged, InputError, ServiceError
 from monitor.limits import LARGEST_RECORD
 from monitor.readers.batch import Batch, LoadMark, Reject
 from monitor.service.entry import Entry, Witness
-from monitor.service.fact_lines import from_format_1, from_lines, to_lines
+from monitor.service.fact_lines import from_format_1, from_format_2, from_lines, to_lines
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b"mortmon "
 _UNREADABLE = (ValueError, KeyError, TypeError, zlib.error, cramjam.DecompressionError)
 
@@ -60,7 +60,7 @@ def _decode(record: bytes) -> Entry:
         if int(version) > FORMAT:
             raise InputError(f"it has format {int(version)}, from a newer mortmon")
         first, _, rest = bytes(cramjam.zstd.decompress(packed)).partition(b"\n")
-        found = from_lines(rest)
+        found = from_format_2(rest) if int(version) == 2 else from_lines(rest)
     else:  # format 1: zlib, with facts as JSON
         first, _, rest = zlib.decompress(record).partition(b"\n")
         found = from_format_1(rest)

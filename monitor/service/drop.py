@@ -147,9 +147,7 @@ class DropFolder:
         )
         state = self._service.state
         with state.store.snapshot() as reader:
-            changes = changes_in(
-                extract, reader.all_facts(), stamp, state.settings.census.most_vanished
-            )
+            changes = changes_in(extract, reader.all_facts(), stamp, state.settings.census)
         outcome = {"state": "loaded", "extract_date": day, "changes": changes.counts}
         return Batch(
             pl.concat([changes.facts, _heartbeat(extract, stamp)]), extract.batch.rejects
@@ -158,14 +156,8 @@ class DropFolder:
 
 def _heartbeat(extract: Extract, stamp: int) -> pl.DataFrame:
     """An extract speaks for its date even when it brings no new death."""
-    return facts.from_columns(
-        pl.DataFrame({"row": [0] * extract.layout.tells_deaths}),
-        type=pl.lit("heartbeat"),
-        recorded_at=pl.lit(stamp),
-        event_id=pl.lit(str(stamp)),
-        source=pl.lit(extract.source or _UNNAMED_FEED),
-        complete_through=pl.lit(extract.day),
-    )
+    said = facts.spoken_for(extract.day, extract.source or _UNNAMED_FEED, "heartbeat", stamp)
+    return said if extract.layout.tells_deaths else facts.NO_FACTS
 
 
 def _look(path: Path) -> Look:

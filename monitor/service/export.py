@@ -5,14 +5,24 @@ from collections.abc import Iterator
 import polars as pl
 
 from monitor import dates, facts
+from monitor.book.feeds import words_in
 from monitor.service.store_reader import StoreReader
 
 
 def event_lines(reader: StoreReader) -> Iterator[bytes]:
+    unsaid = {word for word in reader.words() if word.kind == "deaths"}
+    last = {word.source: word for word in sorted(unsaid) if word.day <= dates.today() + 1}
     for piece in reader.all_facts():
+        unsaid.difference_update(words_in(piece))
         yield _text(piece)
     # Last, so that a service which is sent them judges nothing before it has every fact.
-    yield _text(_heartbeats(reader))
+    # A feed may have spoken last by an extract with no deaths, which leaves no fact.
+    extracts = (
+        facts.spoken_for(word.day, word.source or None, "mortmon.extract")
+        for word in last.values()
+        if word in unsaid
+    )
+    yield _text(pl.concat([_heartbeats(reader), *extracts]))
 
 
 def _heartbeats(reader: StoreReader) -> pl.DataFrame:

@@ -15,6 +15,8 @@ _PLAIN = ["\t", "\n", "\r", "\x00", _ESCAPE]
 _ESCAPED = [_ESCAPE + letter for letter in "tnr0e"]
 _EMPTY = _ESCAPE + "-"
 _TEXTS = pl.col(pl.String)
+# Format 2 had the first 30 columns. Its lines become today's when this is put at their end.
+AFTER_FORMAT_2 = b"\t" * (len(SCHEMA) - 30)
 
 
 def to_lines(facts: pl.DataFrame) -> bytes:
@@ -34,6 +36,10 @@ def from_lines(lines: bytes) -> pl.DataFrame:
     if _ESCAPE.encode() in lines:
         facts = facts.with_columns(_TEXTS.str.replace_many([*_ESCAPED, _EMPTY], [*_PLAIN, ""]))
     return facts
+
+
+def from_format_2(lines: bytes) -> pl.DataFrame:
+    return from_lines(lines and lines.replace(b"\n", AFTER_FORMAT_2 + b"\n") + AFTER_FORMAT_2)
 
 
 def from_format_1(lines: bytes) -> pl.DataFrame:

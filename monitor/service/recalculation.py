@@ -88,7 +88,14 @@ def rerun(store: Store, settings: Settings, result_id: str) -> Json:
     if (inputs := stored_inputs(store, stored["inputs_id"])) is None:
         raise InputError("that result's inputs have expired; see service.keep_inputs_days")
     again = capital(inputs, settings, settings.capital.internal)
-    return {"id": result_id, "same": again.items() <= stored.items(), "capital": again}
+    return {"id": result_id, "same": _agree(again, stored), "capital": again}
+
+
+def _agree(again: object, stored: object) -> bool:
+    """A result from an earlier release lacks the fields that have been added since."""
+    if isinstance(again, dict) and isinstance(stored, dict):
+        return all(_agree(again[name], stored[name]) for name in again.keys() & stored.keys())
+    return again == stored
 
 
 def stored_inputs(store: Store, identity: str) -> Inputs | None:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from monitor.errors import Damaged, InputError
-from monitor.service.fact_lines import from_format_1
+from monitor.service.fact_lines import AFTER_FORMAT_2, from_format_1
 from monitor.service.fact_table import FactTable, unstored
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION_ID = 0x4D4F5254  # "MORT"
 # A seal is a checksum of its row, since SQLite does not notice a changed byte.
 _TABLES = f"""
@@ -64,7 +64,7 @@ def prepare(db: sqlite3.Connection) -> None:
     if version < FORMAT:
         with db:
             db.execute("BEGIN IMMEDIATE")
-            _upgrade_from_1(db) if tables else _create(db)
+            (_create if not tables else _upgrade_from_2 if version == 2 else _upgrade_from_1)(db)
     for table in ("meta", "feed_days", "messages", "positions"):
         if (verdict := db.execute(f"PRAGMA integrity_check({table})").fetchone()[0]) != "ok":
             raise Damaged(verdict.splitlines()[-1])
@@ -73,6 +73,14 @@ def prepare(db: sqlite3.Connection) -> None:
 def _create(db: sqlite3.Connection) -> None:
     for statement in _TABLES.split(";"):
         db.execute(statement)
+
+
+def _upgrade_from_2(db: sqlite3.Connection) -> None:
+    """Each fact gains empty columns. Its old checksum is extended, so any damage still shows."""
+    db.create_function("longer", 1, lambda line: line + AFTER_FORMAT_2)
+    db.create_function("extended", 1, lambda crc: zlib.crc32(AFTER_FORMAT_2, crc))
+    db.execute("UPDATE facts SET line = longer(line), seal = bucket + extended(seal - bucket)")
+    db.execute(f"PRAGMA user_version = {FORMAT}")
 
 
 def _upgrade_from_1(db: sqlite3.Connection) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -95,11 +95,24 @@ class Service(ABC):
             behind = behind or self.state.loads.announced(time.monotonic())
             loop = asyncio.get_running_loop()
             result = await loop.run_in_executor(self._reporter, self._status, reading, not behind)
-        held = [
-            {"code": "held_file", "message": f"{name} has not been taken in: {reason}."}
-            for name, reason in self.held_files.items()
-        ]
-        return reading, result | {"catching_up": behind, "notices": held + result["notices"]}
+        notices = [*self._about_files(), *result["notices"]]
+        return reading, result | {"catching_up": behind, "notices": notices}
+
+    def files_held(self) -> dict[str, str]:
+        """From the drop folder or from `ingest`, and why."""
+        again = ". Send it again with `mortmon ingest --config` and the workers' settings"
+        sent = self.state.sent_files.reasons("held")
+        return self.held_files | {name: reason + again for name, reason in sent.items()}
+
+    def _about_files(self) -> Iterator[Json]:
+        for name, reason in self.files_held().items():
+            yield {"code": "held_file", "message": f"{name} has not been taken in: {reason}."}
+        for name, reason in self.state.sent_files.reasons("doubted").items():
+            yield {
+                "code": "doubted_file",
+                "message": f"{name} may have been misread: {reason}. Send it again with `mortmon "
+                "ingest --config`, the workers' settings, and a later --extract-date.",
+            }
 
     def close(self) -> None:
         for thread in (self._reporter, self._valuer, self._writer):

@@ -5,17 +5,20 @@ import threading
 import time
 from collections import Counter
 from contextlib import closing
+from itertools import islice
 
 from monitor import dates
 from monitor.alarms.loads import Loads
 from monitor.alarms.record import Record
 from monitor.book.book import Book
-from monitor.readers.batch import about_dates
+from monitor.readers.batch import BATCH_ROWS, about_dates
+from monitor.readers.set_aside import pensions_in
 from monitor.results.reading import Json, Reading, check_as_of, evaluate
 from monitor.results.snapshot import take_snapshot
 from monitor.service.contest import Contest
 from monitor.service.entry import Entry, advance
 from monitor.service.erasure import ERASURE, Erased
+from monitor.service.sent_files import SentFiles
 from monitor.service.store import Store
 from monitor.service.store_reader import StoreReader
 from monitor.settings import Settings
@@ -37,6 +40,9 @@ class State:
         with store.explaining_failures():
             self.positions = store.positions()
             self.record = Record(store.messages([*ANNOUNCEMENTS, "capital_request"]))
+            self.sent_files = SentFiles()
+            for message in store.each_message(["file"]):
+                self.sent_files.add(message)
             self._erased = Erased().plus(store.messages([ERASURE]))
             # On the store's own connection, so that the index that this builds serves intake too.
             self._book = _rebuild(settings, store, dates.today() + _DAYS_AHEAD)
@@ -70,11 +76,14 @@ class State:
                 self._book.apply(change)
             self._book.feeds.hear(contest.outcome.words)
             self.spoken = self._book.feeds.reach(dates.today()).by_feed
-            self._book.note_rejects(about_dates(reject["reason"]) for reject in rejects)
+            _note_rejects(self._book, rejects)
+            self._book.forget_rejects(contest.outcome.erased_rejects)
             restarts = self.record.restarts
             for message in new_messages:
                 self.record.add(message)
+                self.sent_files.add(message)
             is_news = bool(entry.words or entry.batch.marks or (len(entry) and not entry.restated))
+            is_news = is_news or bool(contest.outcome.erased_rejects)
             if is_news or change or rejects or self.record.restarts is not restarts:
                 self.version += 1
             advance(self.positions, entry.positions)
@@ -128,8 +137,16 @@ def _rebuild(settings: Settings, reader: StoreReader, horizon: int) -> Book:
         for standing in pieces:
             book.apply(book.prepare(standing))
     book.feeds.hear(reader.words())
-    book.note_rejects(about_dates(each["reason"]) for each in reader.each_message(["rejected"]))
+    rejects = reader.each_message(["rejected"])
+    while some := list(islice(rejects, BATCH_ROWS)):
+        _note_rejects(book, some)
     return book
+
+
+def _note_rejects(book: Book, rejects: list[Json]) -> None:
+    if rejects:
+        pensions = pensions_in(((each["id"], each["record"]) for each in rejects), book.settings)
+        book.note_rejects((about_dates(each["reason"]) for each in rejects), pensions)
 
 
 def _log_rejects(rejects: list[Json]) -> None:

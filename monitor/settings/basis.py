@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_
 from engine.arrays import Floats
 from engine.tables import improvement, laws
 from engine.tables.life_table import AGES, LifeTable, TableError, YearKind
-from monitor.bases.grid import Measure
+from monitor.bases.grid import AgeBasis, Measure
 from monitor.bases.table_files import open_table
 from monitor.bases.tables import improvement_rates, life_table, observed_table
 from monitor.identity import digest
@@ -31,6 +31,8 @@ _ABOUT_FILES = {"sheet", "column", "holds", "years", "year", "per", "select"}
 class Mortality:
     table: LifeTable
     factors: Floats | None  # on q, by age and calendar year
+    # The age basis that its file states, where the settings use it on another.
+    unmet_age_basis: AgeBasis | None = None
 
     @property
     def fingerprint(self) -> str:
@@ -110,34 +112,38 @@ class Table(Section):
 
     def load(self, folder: Path, sex: str) -> Mortality:
         try:
+            table, stated = self._table(folder, sex)
             # Lives aged x last birthday are on average x + 1/2 nearest.
-            table = self._table(folder, sex).rated(
-                self.age_rating + (self.age_basis == "nearest") / 2
-            )
+            table = table.rated(self.age_rating + (self.age_basis == "nearest") / 2)
         except TableError as error:
             raise ValueError(f"{self.table or self.deaths or self.law}: {error}") from error
         try:
             if self.improvement and table.q.shape[1] > 1:
                 raise TableError("the table changes by year already; pick one with `year`")
-            return Mortality(
-                table, self.improvement.factors(folder, sex) if self.improvement else None
-            )
+            factors = self.improvement.factors(folder, sex) if self.improvement else None
+            return Mortality(table, factors, None if self._meets(stated) else stated)
         except TableError as error:
             raise ValueError(f"improvement: {error}") from error
 
-    def _table(self, folder: Path, sex: str) -> LifeTable:
+    def _meets(self, stated: AgeBasis | None) -> bool:
+        """An age rating can do what age_basis does, and is the only way to ages next birthday."""
+        if stated == "next":
+            return "age_rating" in self.model_fields_set and self.age_basis == "last"
+        return stated in (None, self.age_basis) or (stated, self.age_rating % 1) == ("nearest", 0.5)
+
+    def _table(self, folder: Path, sex: str) -> tuple[LifeTable, AgeBasis | None]:
         if self.law:
             law, names = _LAWS[self.law]
-            return LifeTable.from_rates(
-                self.law.title(), 0, law(*(getattr(self, n) for n in names))
-            )
+            rates = law(*(getattr(self, n) for n in names))
+            return LifeTable.from_rates(self.law.title(), 0, rates), None
         if self.deaths and self.exposures:
             deaths, exposures = (
                 open_table(f, folder, self.sheet) for f in (self.deaths, self.exposures)
             )
-            return observed_table(deaths, exposures, sex, self.column)
+            return observed_table(deaths, exposures, sex, self.column), deaths.age_basis
+        file = open_table(self.table or "", folder, self.sheet)
         options = self.model_dump(include=_ABOUT_FILES - {"sheet"})
-        return life_table(open_table(self.table or "", folder, self.sheet), sex, **options)
+        return life_table(file, sex, **options), file.age_basis
 
 
 _TABLE: TypeAdapter[Table] = TypeAdapter(Annotated[Table, short_for("table")])

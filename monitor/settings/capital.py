@@ -12,6 +12,7 @@ from engine.capital.internal import fewest_scenarios
 from engine.capital.regimes import REGIMES, Regime
 from monitor.bases.curves import read_curve
 from monitor.errors import InputError
+from monitor.settings.amounts import Rise
 from monitor.settings.section import Section, folder_of, short_for
 
 
@@ -52,11 +53,21 @@ class Internal(Section):
         return self
 
 
+class Spouses(Section):
+    """For a spouse's pension with no spouse's birth date."""
+
+    proportion_married: float = Field(0.8, ge=0, le=1)
+    husband_older_by: float = Field(3.0, ge=-20, le=20)
+
+
 class Capital(Section):
     interest: float = Field(0.03, ge=-0.1, le=0.5)
     payments: Literal["annual_arrears", "annual_advance", "monthly_arrears", "monthly_advance"] = (
         "annual_arrears"
     )
+    experience: Literal["amounts", "lives"] = "amounts"
+    pension_increase: Rise | None = None
+    spouses: Spouses = Spouses()
     regime: str = "solvency2"
     longevity_shock: float | None = Field(None, ge=0, lt=1)
     cost_of_capital: float | None = Field(None, ge=0, le=0.5)

@@ -53,6 +53,16 @@ class CensusColumns(Section):
     guarantee_end_date: str | None = None
     contingent_on: str | None = None
     survivor_share: str | None = None
+    tranche: str | None = None
+    normal_retirement_date: str | None = None
+    amount_date: str | None = None
+    effective_from: str | None = None
+    observed_from: str | None = None
+    spouse_share: str | None = None
+    spouse_amount: str | None = None
+    spouse_birth_date: str | None = None
+    spouse_sex: str | None = None
+    notified_date: str | None = None
 
 
 class Census(Section):
@@ -65,6 +75,10 @@ class Census(Section):
     died: Codes = []
     left: Codes = []
     in_force: Codes = []
+    deferred: Codes = []
+    per_cent: list[Literal["escalation", "spouse_share", "survivor_share"]] = []
+    dated_changes: list[str] = []
+    attributes: list[str] = []
     born_from: Annotated[int, Field(ge=1800, le=2100)] | None = None
     entry_age_basis: Literal["last", "nearest"] = "last"
     most_vanished: Annotated[int, Field(ge=0)] | None = None

@@ -13,6 +13,7 @@ from pydantic import (
 
 from monitor.identity import stable_id
 from monitor.settings.allowances import Dispersion, Period, Seasons, Training
+from monitor.settings.amounts import Amounts
 from monitor.settings.basis import Basis
 from monitor.settings.beliefs import Prior, Scenarios
 from monitor.settings.capital import Capital
@@ -50,6 +51,7 @@ class Settings(Inputs):
     start: Day
     basis: Basis
     cohorts: Cohorts = Cohorts()
+    amounts: Amounts = Amounts()
     prior: Prior = Prior()
     detectors: list[Detector] = [
         Detector(name="longevity", rho=0.85, threshold=5.0),
@@ -113,6 +115,13 @@ class Settings(Inputs):
                 raise ValueError(f"subscriptions[{index}].{misfit}")
         return self
 
+    @model_validator(mode="after")
+    def _keeping_what_cohorts_go_by(self) -> Self:
+        """A column such as a tranche or a status can be both a field and an attribute."""
+        kept = sorted({*self.census.attributes, *self.cohorts.by})
+        self.census = self.census.model_copy(update={"attributes": kept})
+        return self
+
     def _lack_of(self, cause: str) -> str | None:
         if self.causes is None:
             return "needs [causes] with a model, which `mortmon fit --output` makes"
@@ -132,6 +141,12 @@ class Settings(Inputs):
     def fingerprint(self) -> str:
         """Changes when a setting or a table's rate that results rest on changes."""
         chosen = self.model_dump(exclude=self._NOT_IN_RESULTS, exclude_defaults=True)
+        chosen.pop("amounts", None)
+        if given := [
+            *self.amounts.model_dump(exclude_none=True).items(),
+            *self.amounts.fingerprint,
+        ]:
+            chosen["amounts"] = given
         scenarios = self.scenarios.all_of(self.basis) if self.scenarios else []
         tables = [basis.fingerprint for basis in (self.basis, *(each.basis for each in scenarios))]
         tables += [[self.causes.model.fingerprint]] if self.causes else []

@@ -14,12 +14,15 @@ from monitor.identity import digest
 
 Json = dict[str, Any]
 
-FORMAT = 1
+FORMAT = 2
 # Each row is an annuity, or `count` like ones. The second life is that of a couple's partner.
 LIVES = ["group", "birth_date", "entry", "second_group", "second_birth_date", "second_entry"]
 TERMS = ["pay_from", "guaranteed_to", "end", "escalation"]
 # The group of payments that are guaranteed after a death, and of a partner who does not exist.
 NO_GROUP = -1
+# The kinds of `benefit`. A spouse's is on the member's row; a survivor's is its own policy.
+BENEFITS = ["in_payment", "deferred", "spouses_of_pensioners", "spouses_of_deferred", "survivors"]
+IN_PAYMENT, DEFERRED, SPOUSE, SPOUSE_OF_DEFERRED, SURVIVOR = range(len(BENEFITS))
 
 
 class Adjustment(NamedTuple):
@@ -35,6 +38,8 @@ class Group:
     sex: str
     # The cohort that it is in at each age band.
     keys: list[dict[str, str]]
+    # A size of pension that has its mortality: see monitor/book/sizes.py.
+    size: int = 0
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,20 @@ class Experience:
     # The whole book's deaths and expected deaths, as its posterior weighs them.
     evidence: tuple[float, float]
     scenario_weights: list[float]
+    # Sizes of pension in order, each with its factor on every Z.
+    by_size: list[tuple[int, float]]
+    # Z multiplies q, but a size's factor multiplies the force, on which it was measured. So does
+    # this part of Z: as much of its distance from 1 as the sizes of the book's pensions explain.
+    on_force: float
+    # As evidence. Less than 1 where amounts are uneven.
+    worth_of_a_death: float
 
 
 @dataclass(frozen=True)
 class Inputs:
     day: int
     lives: int
-    # LIVES, TERMS, unit, on, amount, count and squares.
+    # LIVES, TERMS, unit, on, amount, count, squares and benefit, which is null in format 1.
     points: pl.DataFrame
     groups: list[Group]
     band_of_age: list[int]
@@ -81,15 +93,21 @@ class Inputs:
             Adjustment(*seen["otherwise"]),
             tuple(seen["evidence"]),
             seen["scenario_weights"],
+            [(size, factor) for size, factor in seen.get("by_size", [(0, 1.0)])],
+            seen.get("on_force", 1.0),
+            seen.get("worth_of_a_death", 1.0),
         )
         groups = [Group(**group) for group in head["groups"]]
-        points = pl.read_csv(io.BytesIO(table), schema=POINTS)
+        stored = {n: kind for n, kind in POINTS.items() if n != "benefit" or head["format"] > 1}
+        points = pl.read_csv(io.BytesIO(table), schema=stored)
+        points = pl.concat([POINTS.to_frame(), points], how="diagonal")
         return cls(head["day"], head["lives"], points, groups, head["band_of_age"], experience)
 
 
 POINTS = pl.Schema(
     dict.fromkeys(["unit", "on", *LIVES, *TERMS[:3], "count"], pl.Int64)
     | dict.fromkeys([TERMS[3], "amount", "squares"], pl.Float64)
+    | {"benefit": pl.Int64}
 )
 
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from engine.arrays import Floats
 from engine.capital import simulation
-from engine.capital.cells import group
+from engine.capital.cells import Cells, group
 from engine.capital.internal import (
     Estimate,
     InternalCapital,
@@ -16,6 +16,7 @@ from engine.capital.internal import (
     quantile,
 )
 from engine.capital.simulation import Model, seeds_for
+from engine.capital.standard import best_estimates
 from engine.inference.gamma_poisson import Gamma
 from engine.tables.life_table import AGES
 from monitor.book.birthdays import ages_on
@@ -38,11 +39,12 @@ def internal(inputs: Inputs, settings: Settings, asked: Internal) -> Json:
     about = asked.model_dump(include={"model", "scenarios", "seed", "level", "horizon"}) | {
         "z": vars(z)
     }
-    builder, nothing = Builder(inputs, settings.basis, settings.capital), _shown(Estimate(0.0, 0.0))
+    builder, nothing = Builder(inputs, settings), _shown(Estimate(0.0, 0.0))
     if not inputs.lives:
         parts = dict.fromkeys([*_RULES, "one_year", "trend", "diversifiable"], nothing)
         return about | parts | {"allocation": [], "by_scenario": None}
-    portfolio, points = builder.whole()
+    piece, points = builder.whole()
+    portfolio = piece.at(builder.by_size)
     # Each year of age has noise of its own in the random walk, so its cells are narrower.
     book = group(portfolio, fineness=2 if asked.model == "random_walk" else 1)
     model = Model(_KINDS[asked.model], z.alpha, z.beta, asked.trend, asked.trend_sd, asked.age_sd)
@@ -54,20 +56,48 @@ def internal(inputs: Inputs, settings: Settings, asked: Internal) -> Json:
         asked.horizon,
         asked.threads,
     )
+    cells = _as_evidence(book.cells, inputs.experience.worth_of_a_death)
     one_year = simulation.after_one_year(
-        book.cells, model, seeds_for(asked.seed, asked.scenarios, 1), asked.threads
+        cells, model, seeds_for(asked.seed, asked.scenarios, 1), asked.threads
     )
+    on_basis = book.best_estimate
+    if builder.by_size:
+        # The run-off has mortality by size, but capital is what is needed above the basis.
+        added = book.value - np.add.reduceat(best_estimates(piece.at()), book.entry)
+        found, on_basis = _plus(found, added), on_basis - float(added.sum())
     return about | {
         **{
             name: _shown(rule)
             for name, rule in zip(_RULES, (found.r1, found.r2, found.r3), strict=True)
         },
-        "one_year": _shown(quantile(one_year, asked.level).less(book.best_estimate)),
+        "one_year": _shown(quantile(one_year, asked.level).less(on_basis)),
         "trend": _shown(found.trend),
         "diversifiable": _shown(found.diversifiable),
         "allocation": _by_cohort(inputs, points[book.entry], found),
         "by_scenario": _by_scenario(builder, settings, asked),
     }
+
+
+def _as_evidence(cells: Cells, worth_of_a_death: float) -> Cells:
+    """Next year's deaths will move Z only as far as the past years' did."""
+    if worth_of_a_death == 1:
+        return cells
+    simulated = float(cells.size @ cells.q[:, :, 0].sum(axis=1))
+    worth = worth_of_a_death * (simulated + cells.other_deaths)
+    return cells._replace(other_deaths=max(0.0, worth - simulated))
+
+
+def _plus(found: InternalCapital, by_unit: Floats) -> InternalCapital:
+    more = -float(by_unit.sum())
+    return InternalCapital(
+        found.r1.less(more),
+        found.r2.less(more),
+        found.r3.less(more),
+        found.trend.less(more),
+        found.diversifiable,
+        found.allocation + by_unit,
+        found.allocation_batches + by_unit,
+    )
 
 
 def _shown(estimate: Estimate, name: str = "capital") -> Json:
@@ -107,7 +137,7 @@ def _by_scenario(builder: Builder, settings: Settings, asked: Internal) -> Json 
     size = max(asked.scenarios // len(every), fewest_scenarios(asked.level))
     samples = []
     for stream, scenario in enumerate(every, 2):
-        cells = group(builder.as_it_stands(scenario.basis).whole()[0]).cells
+        cells = group(builder.as_it_stands(scenario.basis).whole()[0].at()).cells
         runs = simulation.run(
             cells,
             Model(simulation.FIXED, 1.0, 1.0),

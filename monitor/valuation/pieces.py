@@ -1,6 +1,7 @@
 """Part of a book, built once and then valued at any number of levels of mortality."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,18 @@ from numpy.typing import NDArray
 from engine.arrays import Floats, Ints
 from engine.capital.portfolio import NOBODY, ON_FIRST, ON_SECOND, Portfolio
 from engine.tables.life_table import AGES
+
+
+class Levels(NamedTuple):
+    """Mortality against the basis, by row: a factor on q, after any on the force."""
+
+    on_q: Floats
+    on_force: Floats | None = None
+
+    def applied(self, q: Floats, rows: Ints) -> Floats:
+        if self.on_force is not None:
+            q = 1 - (1 - q) ** self.on_force[rows]
+        return np.asarray(np.minimum(q * self.on_q[rows], 1))
 
 
 @dataclass(frozen=True)
@@ -21,10 +34,9 @@ class Piece:
     # For each row, the time for which its deaths are not known yet.
     _unreported_years: Floats
 
-    def at(self, z: Floats | None = None) -> Portfolio:
-        """With each row's q times its `z`."""
+    def at(self, levels: Levels | None = None) -> Portfolio:
         book = self._book
-        q = book.q if z is None else np.minimum(book.q * z[self._row_of], 1)
+        q = book.q if levels is None else levels.applied(book.q, self._row_of)
         now = self._now()
         # Some of those thought to be alive have died, and are not reported yet.
         alive = np.append((1 - q[now]) ** self._unreported_years[self._row_of[now]], 1.0)

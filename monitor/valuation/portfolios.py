@@ -16,12 +16,13 @@ from engine.capital.portfolio import NOBODY, Portfolio
 from engine.tables.life_table import AGES
 from monitor.book.birthdays import age_on, birthday, exact_ages_on
 from monitor.book.rates import Rates, Rows, Tables, force_from, row_at
+from monitor.book.rises import next_rise
 from monitor.cohort_keys import cohort_name
+from monitor.settings import Settings
 from monitor.settings.basis import Basis
-from monitor.settings.capital import Capital
 from monitor.valuation.condensing import condensed
 from monitor.valuation.inputs import LIVES, NO_GROUP, TERMS, Adjustment, Inputs
-from monitor.valuation.pieces import Piece
+from monitor.valuation.pieces import Levels, Piece
 
 _ROWS_AT_ONCE = 10_000
 
@@ -29,8 +30,8 @@ _ROWS_AT_ONCE = 10_000
 @dataclass(frozen=True)
 class Builder:
     inputs: Inputs
-    basis: Basis
-    capital: Capital
+    settings: Settings
+    other_basis: Basis | None = None
 
     def certain_value(self) -> float:
         """Of payments that go on after a death, under a guarantee."""
@@ -40,16 +41,16 @@ class Builder:
         )
         return float(points["amount"].to_numpy() @ weights.sum(axis=1)[terms])
 
-    def pieces(self) -> Iterator[Piece]:
-        """For figures that add up, in pieces that bound the memory used."""
+    def pieces(self) -> Iterator[tuple[Piece, pl.DataFrame]]:
+        """For figures that add up, in pieces that bound the memory used, each with its points."""
         points = self._of_lives()
         if len(points) and self._by_age_alone:
             points = condensed(points, self.inputs.day)
-        return map(self._piece, points.iter_slices(_ROWS_AT_ONCE))
+        return ((self._piece(some), some) for some in points.iter_slices(_ROWS_AT_ONCE))
 
-    def whole(self) -> tuple[Portfolio, pl.DataFrame]:
+    def whole(self) -> tuple[Piece, pl.DataFrame]:
         points = self._of_lives()
-        return self._piece(points).at(), points
+        return self._piece(points), points
 
     @cached_property
     def keys(self) -> list[dict[str, str]]:
@@ -64,8 +65,23 @@ class Builder:
         return np.array(found).reshape(-1, len(Adjustment._fields)).T
 
     @cached_property
+    def by_size(self) -> Levels | None:
+        """Mortality by size of pension, for a Z of 1. None where size makes no difference."""
+        seen = self.inputs.experience
+        if len(seen.by_size) == 1:
+            return None
+        sizes = [group.size for group in self.inputs.groups for _ in group.keys]
+        factors = np.interp(sizes, *np.array(seen.by_size).T)
+        return Levels(np.full(len(sizes), 1 / seen.on_force), factors * seen.on_force)
+
+    @cached_property
+    def on_experience(self) -> Levels:
+        z, by_size = self.adjustments[1], self.by_size
+        return Levels(z) if by_size is None else by_size._replace(on_q=z * by_size.on_q)
+
+    @cached_property
     def _rates(self) -> tuple[Rates, Rows]:
-        inputs, rates = self.inputs, Rates(self.basis)
+        inputs, rates = self.inputs, Rates(self.other_basis or self.settings.basis)
         chosen = np.array([rates.for_cohort(g.sex, key) for g in inputs.groups for key in g.keys])
         multiplier = chosen[:, 1] * self.adjustments[0]
         return rates, Rows(chosen[:, 0].astype(np.int64), multiplier, np.array(inputs.band_of_age))
@@ -115,17 +131,26 @@ class Builder:
             escalation="escalation",
         )
         kinds, kind_of = _distinct(terms.cast(pl.Float64).to_numpy(order="c"))
-        frequency, timing = self.capital.payments.split("_")
-        per_year = 12 if frequency == "monthly" else 1
-        weights = payment_weights(kinds, per_year, timing == "advance", self.capital.discount)
-        return weights, kind_of[written_of]
+        return payment_weights(kinds, *self._timing), kind_of[written_of]
+
+    @cached_property
+    def _timing(self) -> tuple[int, bool, Floats, int]:
+        """The other arguments of `payment_weights`."""
+        capital, day = self.settings.capital, self.inputs.day
+        per_year = 12 if capital.payments.startswith("monthly") else 1
+        in_advance, first_rise = capital.payments.endswith("advance"), 12
+        if (rise := next_rise(self.settings.amounts, day)) is not None:
+            # A payment on the day of the rise has it if it is in advance, and not if in arrears.
+            last_before = pl.select(_months(pl.lit(rise - in_advance), day)).item()
+            first_rise = last_before + 1 - (0 if in_advance else 12 // per_year)
+        return per_year, in_advance, capital.discount, first_rise
 
     def as_it_stands(self, basis: Basis) -> "Builder":
         """On another basis, with no fitted levels."""
         seen = self.inputs.experience
         by_cohort = {name: each._replace(level=1.0) for name, each in seen.by_cohort.items()}
         seen = replace(seen, by_cohort=by_cohort, otherwise=seen.otherwise._replace(level=1.0))
-        return replace(self, basis=basis, inputs=replace(self.inputs, experience=seen))
+        return replace(self, other_basis=basis, inputs=replace(self.inputs, experience=seen))
 
 
 def _months(until: pl.Expr, day: int) -> pl.Expr:

@@ -68,9 +68,7 @@ def _summary(policies: Policies) -> Json:
 def _lives(inputs: Inputs, settings: Settings) -> pl.DataFrame | None:
     """A row for each life or set of like lives, with the mean of what a death would release."""
     pieces = inputs.points.filter(pl.col("group") != NO_GROUP).iter_slices(_ROWS_AT_ONCE)
-    builders = (
-        Builder(replace(inputs, points=p), settings.basis, settings.capital) for p in pieces
-    )
+    builders = (Builder(replace(inputs, points=piece), settings) for piece in pieces)
     if not (risks := [side for builder in builders for side in _sides(builder)]):
         return None
     same = pl.col("group", "birth_date", "on_basis", "q", "count", "spread").first()
@@ -80,7 +78,8 @@ def _lives(inputs: Inputs, settings: Settings) -> pl.DataFrame | None:
 
 def _sides(builder: Builder) -> Iterator[pl.DataFrame]:
     """Each annuity that hangs on a unit's first life, and then each that hangs on its second."""
-    book, points = builder.whole()
+    piece, points = builder.whole()
+    book = piece.at()
     band_of_age = np.array(builder.inputs.band_of_age)
     # What is paid even if the life dies within the year is not released.
     at_risk = (best_estimates(book) - book.amount * book.weights[book.terms, 0]) / book.count
@@ -99,8 +98,9 @@ def _sides(builder: Builder) -> Iterator[pl.DataFrame]:
         whole, part = np.divmod(book.age[kinds[own]], 1)
         ages = np.minimum(whole.astype(np.int64) + np.array([[0], [1]]), AGES - 1)
         q, years = book.q[book.table[kinds[own]], ages], np.array([1 - part, part])
-        z = builder.adjustments[1][group.to_numpy() * (band_of_age[-1] + 1) + band_of_age[ages]]
-        living, likely = (((1 - each) ** years).prod(axis=0) for each in (q, np.minimum(q * z, 1)))
+        rows = group.to_numpy() * (band_of_age[-1] + 1) + band_of_age[ages]
+        adjusted = builder.on_experience.applied(q, rows)
+        living, likely = (((1 - each) ** years).prod(axis=0) for each in (q, adjusted))
         yield points.filter(own).select(
             *("unit", "count", "spread", "annual_amount"),
             side=pl.lit(side),

@@ -110,9 +110,7 @@ def _pipeline(service: Service) -> Iterator[Metric]:
     yield _single(
         "loading", "1 while a load holds alarms back", state.loads.under_way(time.monotonic())
     )
-    yield _single(
-        "held_files", "Files in the drop folder that were refused", len(service.held_files)
-    )
+    yield _single("held_files", "Files that were refused", len(service.files_held()))
     yield _single("lag_records", "Kafka records not yet applied", service.lag())
     yield _single(
         "assigned_partitions", "Input partitions read here", service.assigned_partitions()

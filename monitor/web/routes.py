@@ -13,6 +13,7 @@ from monitor.alarms.changes import DECISIONS, decided
 from monitor.dates import parse_date, to_day
 from monitor.errors import InputError
 from monitor.identity import digest
+from monitor.readers.how_read import reading_settings
 from monitor.readers.json_lines import read_json
 from monitor.results.reading import Json
 from monitor.service.entry import Entry
@@ -46,6 +47,10 @@ async def _events(service: Service, request: web.Request) -> web.Response:
         shown = batch.rejects[: _PAGE - len(listed)]
         listed += [reject.model_dump(include={"where", "reason"}) for reject in shown]
     return web.json_response({"accepted": accepted, "rejected": rejected, "rejects": listed})
+
+
+async def _reading(service: Service, request: web.Request) -> web.Response:
+    return web.json_response(reading_settings(service.state.settings))
 
 
 async def _decide(action: str, service: Service, request: web.Request) -> web.Response:
@@ -123,6 +128,7 @@ ROUTES = [
             accepted=COUNT, rejected=COUNT, rejects=list_of(having(where=TEXT, reason=TEXT))
         ),
     ),
+    Route("GET", "/v1/reading", _reading, "ingest", "The settings by which files are to be read"),
     *(
         Route(
             "POST",

@@ -33,6 +33,13 @@ _COHORT = having(
     posterior=having(alpha=NUMBER, beta=NUMBER, mean=NUMBER, interval=list_of(NUMBER)),
     detectors=_by_name(having(rho=NUMBER, value=NUMBER, threshold=NUMBER, first_alarm=_DAY)),
 )
+_TOTAL = {"rows": COUNT, "annual_amount": NUMBER}
+_RECONCILIATION = having(
+    read=having(**_TOTAL),
+    valued=having(**_TOTAL, in_todays_money=NUMBER),
+    left_out=list_of(having(reason=TEXT, meaning=TEXT, **_TOTAL)),
+    spouses_of_the_dead=having(**_TOTAL),
+)
 STATUS = having(
     as_of=_DAY,
     frontier=_DAY,
@@ -42,6 +49,8 @@ STATUS = having(
     events=having(rejected=COUNT),
     book=_by_name(COUNT),
     quality=_by_name(COUNT),
+    reconciliation={"oneOf": [_RECONCILIATION, {"type": "null"}]},
+    amounts={"oneOf": [having(money_of=_DAY, text=TEXT), {"type": "null"}]},
     feeds=list_of(having(source=TEXT, complete_through=_DAY, stale=FLAG)),
     cohorts=list_of(_COHORT),
     capital={"oneOf": [CAPITAL, {"type": "null"}]},

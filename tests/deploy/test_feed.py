@@ -33,7 +33,9 @@ def test_the_feed_goes_on_past_the_demos_book_and_a_restart_repeats_it(monkeypat
         for day in (date(book.LAST_YEAR, 12, 31), date(2026, 12, 31))
     )
     for old, new in zip(then, now, strict=True):
-        expected = (new.expected - old.expected) * (book.FALL_TO if new.key == book.FALLING else 1)
+        expected = (new.expected - old.expected) * (
+            book.FALL.level if new.key == book.FALLING else 1
+        )
         assert abs(new.deaths - old.deaths - expected) < 3.5 * expected**0.5 + 1, new.key
 
 

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,7 +12,7 @@ import pytest
 
 from monitor.alarms.record import Record
 from monitor.delivery.outbox import KINDS, Outbox
-from monitor.errors import InputError
+from monitor.errors import Damaged, InputError
 from monitor.results.status import status
 from monitor.runtimes.replay import replay
 from monitor.service import backup, codec, schema
@@ -64,7 +65,8 @@ def assert_whole(state, sample):
     assert trail_of(state.store.messages(ANNOUNCEMENTS))[: len(trail)] == trail
     result = state.store.messages(["capital"])[0]
     again = rerun(state.store, state.settings, result["id"])["capital"]
-    assert_matches(again, {name: result[name] for name in ("best_estimate", "standard")}, 1e-6)
+    figures = ("best_estimate", "standard", "experience_adjusted", "annual_amount")
+    assert_matches(again, {name: result[name] for name in figures}, 1e-6)
 
 
 def test_there_is_a_sample_of_todays_format():
@@ -77,6 +79,14 @@ def test_a_state_folder_opens(sample, tmp_path):
     for _ in ("as it was written", "as it was left"):
         with closing(Store(tmp_path / "state")) as store:
             assert_whole(State(load_settings(sample / "monitor.toml"), store), sample)
+
+
+def test_converting_a_state_does_not_hide_its_damage(tmp_path):
+    folder = folder_from(HERE / "2", tmp_path / "state")
+    with closing(sqlite3.connect(folder / "state.sqlite")) as db, db:
+        db.execute("UPDATE facts SET line = CAST(replace(line, 'M', 'F') AS BLOB)")
+    with closing(Store(folder)) as store, pytest.raises(Damaged, match="checksums"):
+        State(load_settings(HERE / "2" / "monitor.toml"), store)
 
 
 @each_sample

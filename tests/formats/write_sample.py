@@ -10,14 +10,27 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.builders import heartbeat, immortals, lines, messy_book, policy, write_settings
+from tests.support.builders import (
+    death,
+    heartbeat,
+    immortals,
+    lines,
+    messy_book,
+    policy,
+    write_settings,
+)
 from tests.support.receivers import Receiver
 from tests.support.servers import Servers
 
 SETTINGS = '[cohorts]\nby = ["sex"]\n'
 SUBSCRIPTION = '[[subscriptions]]\nname = "hook"\ntype = "webhook"\nurl = "{url}"\n'
 TERMS = {"escalation": 0.02, "guarantee_end_date": "2025-01-01", "attributes": {"é": "a\tb"}}
+TERMS |= {"tranche": "A", "amount_date": "2019-04-01", "observed_from": "2020-02-01"}
+TERMS |= {"spouse_share": 0.5, "spouse_birth_date": "1943-01-02", "spouse_sex": "F"}
 BOOK = [*messy_book(60), *immortals(150), policy("full", **TERMS), heartbeat("2022-12-31"), b"bad"]
+BOOK += [policy("full", **TERMS, recorded="2020-06-01", annual_amount=1.02)]
+BOOK += [policy("full", **TERMS, recorded="2021-01-01", effective_from="2021-01-01")]
+BOOK += [death("p7", "2021-03-01", recorded="2022-12-30", notified_date="2021-03-20")]
 BOOK += [policy("widow", sex="F", contingent_on="full", survivor_share=0.5)]
 
 

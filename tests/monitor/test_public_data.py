@@ -8,6 +8,7 @@ import tomllib
 import zipfile
 from collections import Counter
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,15 @@ def test_the_french_portfolio_gives_a_result_and_its_known_faults(data, tmp_path
     quality, details = report["quality"], {f["code"]: f["detail"] for f in report["findings"]}
 
     assert quality["missing_exit_dates"] == 4422
-    assert (quality["repeated_rows"], quality["conflicting_rows"]) == (813, 936 - 813)
+    # Of the 936 rows that repeat an id, a few are a later spell of the same person.
+    spells = {}
+    for row in rows:
+        spells.setdefault((row["PolicyID"], row["BirthDate"], row["Gender"]), set()).add(
+            (row["EntryDate"], row["ExitDate"] if row["ExitDate"][:1].isdigit() else "9")
+        )
+    later = sum(a[1] <= b[0] for own in spells.values() for a, b in pairwise(sorted(own)))
+    assert later == 2
+    assert (quality["repeated_rows"], quality["conflicting_rows"]) == (813, 936 - 813 - later)
     (impossible,) = (f["examples"] for f in report["findings"] if f["code"] == "impossible_dates")
     assert impossible == [row["PolicyID"] for row in rows if row["ExitDate"] > "2100"]
     new_year = {row["PolicyID"] for row in rows if row["BirthDate"].endswith("01-01")}

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
 
 from pymort import MortXML
@@ -28,35 +28,77 @@ def _order(event):
 
 
 def standing(events):
-    policies, deaths = defaultdict(dict), {}
+    """Each policy's events by life, in order of recording, and the deaths that stand."""
+    policies, deaths = defaultdict(lambda: defaultdict(list)), {}
     for event in sorted((e for e in events if e["type"] != "heartbeat"), key=_order):
         life = event.get("life_id", event.get("policy_id"))
-        if event["type"] == "policy":
-            policies[life].pop(event["policy_id"], None)  # keeps the latest last
-            policies[life][event["policy_id"]] = event
-        elif event["type"] == "policy_voided":
-            policies[life].pop(event["policy_id"], None)
+        if event["type"].startswith("policy"):
+            policies[life][event["policy_id"]].append(event)
         elif event["type"] == "death":
             deaths[life] = event["date_of_death"]
         else:
             deaths.pop(life, None)
-    return {life: list(held.values()) for life, held in policies.items() if held}, deaths
+    return policies, deaths
 
 
-def cohorts(events, start, as_of, key_of, multiplier, detectors):
+def applying(history, day):
+    """Of one policy's events: those that speak for the day, one for each tranche."""
+
+    def rivals(event):
+        tranche = event.get("tranche")
+        return [
+            e for e in history if None in (tranche, e.get("tranche")) or e.get("tranche") == tranche
+        ]
+
+    def since(event):
+        return event.get("effective_from", "")
+
+    def speaks(event):
+        judged_on = max(day, min(map(since, rivals(event))))
+        return [e for e in rivals(event) if since(e) <= judged_on][-1] is event
+
+    return [event for event in history if event["type"] == "policy" and speaks(event)]
+
+
+def in_money_of(policy, death, day, index=0.0, increase_day=None):
+    recorded = str(datetime.fromisoformat(policy["recorded_at"]).astimezone(UTC).date())
+    paid = policy.get("amount_date") or min(recorded, death or "9", policy.get("end_date", "9"))
+    years = (day - date.fromisoformat(paid)).days / 365.25
+    if increase_day:
+        rises = [f"{year}-{increase_day}" for year in range(1990, 2060)]
+        years = sum(rise <= str(day) for rise in rises) - sum(rise <= paid for rise in rises)
+    return policy.get("annual_amount", 1) * (1 + policy.get("escalation", index)) ** years
+
+
+def cohorts(events, start, as_of, key_of, multiplier, detectors, **amounts):
     """`key_of(latest policy, age, amount)` names a life's cohort on a day."""
     policies, deaths = standing(events)
     days = [start + timedelta(n) for n in range((as_of - start).days + 1)]
     ledger = defaultdict(lambda: defaultdict(lambda: [0, 0.0, 0.0, 0.0]))
     ledger[()].clear()
-    for life, held in policies.items():
-        latest = held[-1]
+    for life, histories in policies.items():
+        turns = sorted({""} | {e.get("effective_from", "") for h in histories.values() for e in h})
+        on = {
+            t: sorted((e for h in histories.values() for e in applying(h, t)), key=_order)
+            for t in turns
+        }
+        if not (ever := sorted((e for held in on.values() for e in held), key=_order)):
+            continue
+        person = {name: ever[-1][name] for name in ("birth_date", "sex")}
+        worth = {id(p): in_money_of(p, deaths.get(life), start, **amounts) for p in ever}
         for day in days:
             text = str(day)
-            in_force = [p for p in held if p["start_date"] <= text <= p.get("end_date", "9")]
+            held = on[max(turn for turn in turns if turn <= text)]
+            in_force = [
+                p
+                for p in held
+                if max(p["start_date"], p.get("observed_from", ""))
+                <= text
+                <= p.get("end_date", "9")
+            ]
             if not in_force or text > deaths.get(life, "9"):
                 continue
-            amount = sum(p.get("annual_amount", 1) for p in in_force)
+            latest, amount = held[-1] | person, sum(worth[id(p)] for p in in_force)
             age = age_on(date.fromisoformat(latest["birth_date"]), day)
             hazard = multiplier * -math.log(1 - table_q(latest["sex"], age)) / 365.25
             died = text == deaths.get(life)

@@ -9,7 +9,11 @@ from monitor.sheets.columns import coded, side_by_side
 from monitor.sheets.days import DateReader, without_time
 
 TERM_DATES = ["payment_start_date", "guarantee_end_date"]
-DATES = ["start_date", "end_date", "date_of_death", "birth_date", *TERM_DATES]
+HISTORY_DATES = ["amount_date", "effective_from", "observed_from"]
+DATES = [
+    *("start_date", "end_date", "date_of_death", "birth_date", *TERM_DATES, *HISTORY_DATES),
+    *("notified_date", "spouse_birth_date", "normal_retirement_date"),
+]
 # What databases and spreadsheets put for "has not happened".
 _NEVER = r"^(0+|0+[-/.]0+[-/.]0+|0001-01-01|1753-01-01|99999999|9999-99-99)$"
 _NEVER_YMD = [18991230, 18991231, 19000101]
@@ -96,15 +100,27 @@ def _with_centuries(
     extracted = to_date(extract_day).year
     # Nothing starts or dies long after the extract, ends before it starts, or is born after that.
     text = text.with_columns(
-        _up_to("start_date_ymd", pl.lit(extracted + 1)),
-        _up_to("date_of_death_ymd", pl.lit(extracted)),
+        *(_up_to(f"{name}_ymd", pl.lit(extracted + 1)) for name in ("start_date", *HISTORY_DATES)),
+        *(_up_to(f"{name}_ymd", pl.lit(extracted)) for name in ("date_of_death", "notified_date")),
     )
     started = pl.col("start_date_ymd") // 10_000
     short_birth = pl.col("birth_date_ymd") < 1_000_000
     text = text.with_columns(
-        *(_up_to(f"{name}_ymd", started + 99) for name in ("end_date", *TERM_DATES)),
-        _up_to("birth_date_ymd", started if born_from is None else pl.lit(born_from + 99)),
+        _up_to(
+            "birth_date_ymd",
+            started.fill_null(extracted) if born_from is None else pl.lit(born_from + 99),
+        ),
         short_birth=short_birth,
+    )
+    # A deferred member has no start yet. A spouse is within fifty years of the member's age.
+    birth_year = pl.col("birth_date_ymd") // 10_000
+    text = text.with_columns(
+        *(
+            _up_to(f"{n}_ymd", started.fill_null(birth_year) + 99)
+            for n in ("end_date", *TERM_DATES)
+        ),
+        _up_to("normal_retirement_date_ymd", birth_year.fill_null(started - 60) + 99),
+        _up_to("spouse_birth_date_ymd", birth_year.fill_null(started - 60) + 50),
     )
     last_alive = pl.min_horizontal("date_of_death_ymd", "end_date_ymd", pl.lit(extracted * 10_000))
     if born_from is None:

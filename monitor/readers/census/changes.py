@@ -7,9 +7,15 @@ import polars as pl
 
 from monitor import facts
 from monitor.errors import InputError
+from monitor.facts import INHERITED, SCHEMA, TRANCHE
+from monitor.readers.census.convert import row_hash
 from monitor.readers.census.extract import Extract
+from monitor.readers.census.history import Dated, with_first_reports, with_history
+from monitor.settings.inputs import Census
+from monitor.versions import effective_deaths, versions
 
-_SAME = [*facts.SLOT, "event_id", "source", "repeated_rows", "conflicting_rows"]
+_SAME = [*TRANCHE, "content", "source", "repeated_rows", "conflicting_rows"]
+_POLICY = TRANCHE[:2]
 
 
 @dataclass(frozen=True)
@@ -19,44 +25,111 @@ class Changes:
 
 
 def changes_in(
-    extract: Extract, stored: Iterable[pl.DataFrame], stamp: int, most_vanished: int | None
+    extract: Extract, stored: Iterable[pl.DataFrame], stamp: int, settings: Census
 ) -> Changes:
     """`stored` comes in pieces that never split a life. The changes are recorded at `stamp`."""
     if extract.cut_short:
         raise InputError("its last row stops short, so it seems to be cut off")
-    incoming = facts.standing(extract.batch.facts)
-    present = incoming.filter(type="policy").select(facts.SLOT)
-    known, dead, absent = [incoming.select(_SAME).clear()], [present.select("life_id").clear()], []
-    in_force = 0
+    dated = Dated(settings.dated_changes, extract)
+    incoming = facts.standing(extract.batch.facts).with_columns(
+        *(pl.lit(None, SCHEMA[name]).alias(name) for name in INHERITED),
+        recorded_at=pl.lit(stamp, pl.Int64),
+    )
+    lives = incoming["life_id"].to_frame().with_row_index()
+    pieces, in_force = [_Piece(incoming.clear(), facts.NO_FACTS, extract, dated, stamp)], 0
+    seen = []
     for piece in stored:
-        known.append(piece.select(_SAME))
-        dead.append(facts.effective_deaths(piece).select("life_id"))
-        living = piece.filter(
-            pl.col("type") == "policy",
-            pl.col("listed").is_in(["alive", "unknown", "exit_undated"]),
-            pl.col("source").eq_missing(extract.source),
-            pl.col("recorded_at") < stamp,
-            pl.col("end_date").is_null() | (pl.col("end_date") > extract.day),
-        ).join(dead[-1], "life_id", "anti")
-        in_force += len(living)
-        absent.append(living.join(present, facts.SLOT, "anti"))
-    vanished = pl.concat([facts.NO_FACTS, *absent])
-    vanished = vanished.filter(~pl.col("policy_id").is_in(extract.set_aside.implode()))
-    _check_plausible(len(vanished), in_force, len(present), most_vanished)
+        seen.append(lives.join(piece, "life_id", "semi")["index"])
+        pieces.append(_Piece(incoming[seen[-1]], piece, extract, dated, stamp))
+        in_force += pieces[-1].in_force
+    new = incoming.filter(~lives["index"].is_in(pl.concat([lives["index"][:0], *seen]).implode()))
+    pieces.append(_Piece(new, facts.NO_FACTS, extract, dated, stamp))
 
-    before, was_dead = pl.concat(known), pl.concat(dead)
-    different = incoming.join(before, _SAME, "anti", nulls_equal=True)
-    # All of a life's facts go together, as a death that came back must outrank its denial.
-    sent = incoming.join(different, "life_id", "semi")
-    ended = vanished.with_columns(
+    counts = {name: sum(piece.counts[name] for piece in pieces) for name in pieces[0].counts}
+    present = int((incoming["type"] == "policy").sum())
+    _check_plausible(counts["vanished"], in_force, present, settings.most_vanished)
+    return Changes(pl.concat(piece.facts for piece in pieces), counts)
+
+
+class _Piece:
+    """The changes to some lives, from all their incoming and all their stored facts."""
+
+    def __init__(
+        self,
+        incoming: pl.DataFrame,
+        stored: pl.DataFrame,
+        extract: Extract,
+        dated: Dated,
+        stamp: int,
+    ) -> None:
+        policies = versions(stored)
+        dead = effective_deaths(stored, policies)
+        different = _different(incoming, policies, stored.filter(type="death"))
+        # All of a life's facts go together, as a death that came back must outrank its denial.
+        sent = incoming.join(different, "life_id", "semi")
+        earlier = policies.filter(pl.col("recorded_at") < stamp)
+        living = earlier.filter(
+            pl.col("valid_to").is_null(),
+            ~pl.col("listed").is_in(["dead", "vanished"]),
+            pl.col("source").eq_missing(extract.source),
+            pl.col("end_date").is_null() | (pl.col("end_date") > extract.day),
+        ).join(dead, "life_id", "anti")
+        vanished = _absent(living, incoming.filter(type="policy"), extract)
+        self.in_force = len(living)
+        self.counts = _count(different, sent, policies, dead, extract) | {"vanished": len(vanished)}
+        self.facts = pl.concat(
+            [
+                with_history(sent.filter(type="policy"), earlier, dated, extract.day, stamp),
+                with_first_reports(sent.filter(type="death"), dead),
+                _ended(vanished, extract.day),
+            ]
+        )
+
+
+def _different(
+    incoming: pl.DataFrame, policies: pl.DataFrame, deaths: pl.DataFrame
+) -> pl.DataFrame:
+    """The incoming facts that are not stored, or that replace a version which the file lacks."""
+    rows = incoming.with_columns(content=row_hash())
+    policies = policies.join(policies.filter(listed="vanished"), TRANCHE, "anti", nulls_equal=True)
+    stored = pl.concat([policies[SCHEMA.names()], deaths]).with_columns(content=row_hash())
+    # A version that dated_changes added has its row's hash, as have those before it.
+    dropped = stored.drop_nulls(["listed", "effective_from"]).join(
+        rows, _SAME, "anti", nulls_equal=True
+    )
+    replacing = rows.join(dropped, TRANCHE, nulls_equal=True).filter(
+        (pl.col("effective_from") <= pl.col("effective_from_right")).fill_null(True)
+    )
+    changed = rows.join(stored, _SAME, "anti", nulls_equal=True)
+    return pl.concat([changed, replacing[rows.columns]]).unique(facts.SLOT)
+
+
+def _absent(living: pl.DataFrame, present: pl.DataFrame, extract: Extract) -> pl.DataFrame:
+    """A policy that now comes whole, or now in tranches, has been replaced and is not gone."""
+    is_whole = pl.col("tranche").is_null()
+    absent = living.join(present, TRANCHE, "anti", nulls_equal=True)
+    absent = absent.join(present.filter(is_whole), _POLICY, "anti")
+    absent = pl.concat(
+        [absent.filter(~is_whole), absent.filter(is_whole).join(present, _POLICY, "anti")]
+    )
+    return absent.filter(~pl.col("policy_id").is_in(extract.set_aside.implode()))
+
+
+def _ended(vanished: pl.DataFrame, day: int) -> pl.DataFrame:
+    # A future start must not be exposed for its one day.
+    unstarted = pl.col("start_date") > day
+    return vanished[SCHEMA.names()].with_columns(
         # It may have died unreported, and a death must still count when its report comes.
-        end_date=pl.max_horizontal("start_date", pl.lit(extract.day, pl.Int32)),
+        end_date=pl.lit(day, pl.Int32),
+        start_date=pl.col("start_date").clip(upper_bound=day),
+        observed_from=pl.when(unstarted).then("start_date").otherwise("observed_from"),
+        payment_start_date=pl.when(unstarted)
+        .then(pl.max_horizontal("start_date", "payment_start_date"))
+        .otherwise("payment_start_date"),
         listed=pl.lit("vanished"),
         event_id="vanished-" + pl.col("event_id").str.tail(100),
-    )
-    counts = _count(different, sent, before, was_dead, extract) | {"vanished": len(vanished)}
-    return Changes(
-        pl.concat([sent, ended]).with_columns(recorded_at=pl.lit(stamp, pl.Int64)), counts
+        # Its amount is still in the money of the day that it was recorded.
+        recorded_at=pl.col("recorded_at") + 1,
     )
 
 
@@ -79,13 +152,10 @@ def _count(
     deaths = sent.filter(type="death")
     died = deaths.join(was_dead, "life_id", "anti")
     policies = different.filter(type="policy")
-    old = policies.join(before, facts.SLOT, "semi")
+    old = policies.join(before, _POLICY, "semi")
     denied = old.filter(pl.lit(extract.layout.tells_deaths)).join(deaths, "life_id", "anti")
-    # A census row and its death share an event_id, which tells them from a death sent as an event.
-    from_census = before.filter(pl.col("policy_id").is_null()).join(
-        before.drop_nulls("policy_id"), ["life_id", "event_id"], "semi"
-    )
-    reversed_ = denied.join(from_census, "life_id", "semi")
+    # A death that was sent as an event is never taken back.
+    reversed_ = denied.join(was_dead.filter(listed="dead"), "life_id", "semi")
     return {
         "new": len(policies) - len(old),
         "changed": len(old.join(died, "life_id", "anti").join(reversed_, "life_id", "anti")),

@@ -7,11 +7,19 @@ import polars as pl
 from monitor import facts
 from monitor.dates import MICROSECONDS_A_DAY
 from monitor.errors import Undecided
-from monitor.readers.census import codes
-from monitor.readers.census.calendar import DATES, TERM_DATES, birth_from_age, read_dates
+from monitor.identity import digest
+from monitor.readers.census import codes, per_cent
+from monitor.readers.census.calendar import (
+    DATES,
+    HISTORY_DATES,
+    TERM_DATES,
+    birth_from_age,
+    read_dates,
+)
 from monitor.readers.census.column import Column
 from monitor.readers.census.layout import Layout
 from monitor.readers.census.rules import rules_for
+from monitor.readers.census.spells import with_spells
 from monitor.readers.headings import quoted
 from monitor.readers.rows import attribute_texts, content_ids, with_problems
 from monitor.settings.inputs import CensusColumns, Inputs
@@ -25,12 +33,16 @@ _NUMBERS = {
     "entry_age": "age",
     "escalation": "rise",
     "survivor_share": "share",
+    "spouse_share": "spouse_part",
+    "spouse_amount": "spouse_pension",
 }
+# So that a row with a blank tranche does not speak for the whole policy.
+BLANK_TRANCHE = "(none)"
 _NEVER_A_VALUE = ["", "null", "\\n", "#n/a", "n/a", "nan"]
 _CONTENT = [
     "policy_id",
     "life_id",
-    *(f"{name}_day" for name in DATES),
+    *(f"{name}_day" for name in DATES[:4] + TERM_DATES),
     "sex_code",
     "amount",
     "attributes",
@@ -38,6 +50,11 @@ _CONTENT = [
     "rise",
     "contingent_on",
     "share",
+]
+# These enter a row's hash only where it has them, so other rows keep the ids that are stored.
+_MORE_CONTENT = [
+    *("tranche", "spouse_part", "spouse_sex_code"),
+    *(f"{name}_day" for name in (*HISTORY_DATES, "notified_date", "spouse_birth_date")),
 ]
 
 
@@ -54,6 +71,8 @@ class Conversion:
         point_is_decimal: bool,
     ) -> None:
         self.notes: list[str] = []
+        # The fields whose numbers were taken to be in per cent.
+        self.per_cent: list[str] = []
         self._layout, self._inputs = layout, inputs
         self._whole_file, self._point_is_decimal = whole_file, point_is_decimal
         self._nulls = [*NULL_WORDS, *(word.lower() for word in inputs.files.null_words)]
@@ -61,14 +80,20 @@ class Conversion:
         table = read_dates(
             self._text(rows), inputs, int(extract_day), self.notes, whole_file=whole_file
         )
+        table = table.with_columns(extract_day=pl.lit(extract_day, pl.Int32))
         table = self._with_exits(self._with_codes(self._with_numbers(table)))
+        table = self._with_deferment(table)
         # The text has been read, and takes more memory than its meaning.
         self.table = with_problems(table, rules_for(layout)).drop(*DATES, *_NUMBERS, "sex")
+        if whole_file and layout.lists_policies:
+            self.table = with_spells(self.table, birth_is_rough="entry_age" in layout.columns)
 
     def facts(self, source: str | None, stamp: pl.Expr | None = None) -> pl.DataFrame:
         """`stamp` goes before each row's hash in its event_id, to order rows of the same time."""
         table = self.table.filter(pl.col("problem").is_null())
-        table = table.with_columns(event_id=content_ids(table, _CONTENT))
+        table = table.with_columns(event_id=content_ids(table, _CONTENT, _MORE_CONTENT))
+        if table["tranche"].count() or table["effective_from_day"].count():
+            table = table.with_columns(event_id=ranked_id(pl.col("effective_from_day")))
         shared = {name: pl.col(name) for name in ("recorded_at", "life_id")} | {
             "source": pl.lit(source),
             "event_id": pl.col("event_id") if stamp is None else stamp + pl.col("event_id"),
@@ -78,6 +103,7 @@ class Conversion:
             type=pl.lit("death"),
             date_of_death=pl.col("date_of_death_day"),
             cause=pl.col("cause"),
+            notified_date=pl.col("notified_date_day"),
             listed=pl.lit("dead" if self._layout.lists_policies else None),
             **shared,
         )
@@ -89,16 +115,19 @@ class Conversion:
             sex=pl.col("sex_code"),
             escalation=pl.col("rise"),
             survivor_share=pl.col("share"),
+            spouse_share=pl.col("spouse_part"),
+            spouse_sex=pl.col("spouse_sex_code"),
             annual_amount=pl.col("amount").fill_null(1.0),
             **shared,
             **{
                 name: pl.col(name)
-                for name in ("policy_id", "attributes", "listed", "contingent_on")
+                for name in ("policy_id", "tranche", "attributes", "listed", "contingent_on")
             },
             **{
                 name: pl.col(f"{name}_day")
                 for name in ("birth_date", "start_date", "end_date", *TERM_DATES)
             },
+            **{name: pl.col(f"{name}_day") for name in (*HISTORY_DATES, "spouse_birth_date")},
         )
         return pl.concat([policies, deaths])
 
@@ -112,6 +141,8 @@ class Conversion:
             (columns[f].text(self._nulls) if f in columns else pl.lit(None, pl.String)).alias(f)
             for f in _FIELDS
         )
+        if "tranche" in columns:
+            table = table.with_columns(pl.col("tranche").fill_null(BLANK_TRANCHE))
         # NA can be a region, so in attributes it is blank only if the fields use it as blank too.
         used = [word for column in columns.values() for word in column.uses(self._nulls)]
         blank = [
@@ -131,8 +162,12 @@ class Conversion:
     def _with_numbers(self, table: pl.DataFrame) -> pl.DataFrame:
         decimal = self._inputs.files.decimal or (None if self._whole_file else ".")
         for field, name in _NUMBERS.items():
+            if field not in self._layout.columns:
+                table = table.with_columns(pl.lit(None, pl.Float64).alias(name))
+                continue
+            is_money = field.endswith("amount")
             read = read_numbers(
-                table[field], decimal, prefer_point=self._point_is_decimal or name != "amount"
+                table[field], decimal, prefer_point=self._point_is_decimal or not is_money
             )
             if read.undecided.any():
                 line = table["line"].filter(read.undecided)[0]
@@ -141,7 +176,14 @@ class Conversion:
                     "files.decimal",
                     ['"."', '","'],
                 )
-            table = table.with_columns(read.values.alias(name))
+            table = table.with_columns(self._in_units(table[field], read.values).alias(name))
+        if "spouse_amount" in self._layout.columns:
+            part = (
+                pl.when(spouse_pension=0)
+                .then(0)
+                .otherwise(pl.col("spouse_pension") / pl.col("amount"))
+            )
+            table = table.with_columns(spouse_part=part)
         if "entry_age" not in self._layout.columns:
             return table
         age = pl.when(pl.col("age").is_between(0, 130)).then("age")
@@ -156,6 +198,17 @@ class Conversion:
         birth = birth_from_age(pl.col("start_date_day"), age, nearest=nearest, exact=exact)
         return table.with_columns(birth_date_day=birth)
 
+    def _in_units(self, texts: pl.Series, values: pl.Series) -> pl.Series:
+        if (field := texts.name) not in per_cent.LARGEST:
+            return values
+        told = field in self._inputs.census.per_cent
+        values, is_per_cent = per_cent.as_fractions(
+            field, texts, values, told=told, whole_file=self._whole_file
+        )
+        self.per_cent += [field] * is_per_cent
+        self.notes += [f"{field} is in per cent"] * (is_per_cent and not told)
+        return values
+
     def _with_codes(self, table: pl.DataFrame) -> pl.DataFrame:
         census = self._inputs.census
         sexes = codes.sexes(table["sex"], census, whole_column=self._whole_file)
@@ -168,7 +221,11 @@ class Conversion:
             )
         if sexes.keys() - {"M", "F"}:
             self.notes.append(f"sex: {', '.join(f'{c} is {s}' for c, s in sorted(sexes.items()))}")
+        spouses = codes.sexes(table["spouse_sex"], census, whole_column=False) | sexes
         return table.with_columns(
+            spouse_sex_code=pl.col("spouse_sex").replace_strict(
+                spouses, default=None, return_dtype=pl.String
+            ),
             sex_code=pl.col("sex").replace_strict(sexes, default=None, return_dtype=pl.String),
             state=pl.col("status").replace_strict(
                 codes.statuses(table["status"], census), default=None, return_dtype=pl.String
@@ -178,9 +235,12 @@ class Conversion:
     def _with_exits(self, table: pl.DataFrame) -> pl.DataFrame:
         state, end = pl.col("state"), pl.col("end_date_day")
         exit_is_death = (state == "died") & pl.col("date_of_death").is_null()
+        # Extracts often give the living their own date as an exit, which is only the cut-off.
+        living = pl.col("date_of_death").is_null() & state.ne_missing("left")
+        cut_off = living & (end == pl.col("extract_day")) & self._whole_file
         table = table.with_columns(
             date_of_death_day=pl.when(exit_is_death).then(end).otherwise("date_of_death_day"),
-            end_date_day=pl.when(exit_is_death).then(None).otherwise(end),
+            end_date_day=pl.when(exit_is_death | cut_off).then(None).otherwise(end),
             exit_day=end,
         )
         listed = (
@@ -191,3 +251,44 @@ class Conversion:
             .otherwise(pl.lit("alive" if self._layout.tells_deaths else "unknown"))
         )
         return table.with_columns(listed=listed)
+
+    def _with_deferment(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A member with no start yet starts when payment is due."""
+        columns, start = self._layout.columns, pl.col("start_date_day")
+        if not {"payment_start_date", "normal_retirement_date", "status"} & columns.keys():
+            return table
+        blank, deferred = pl.col("start_date").is_null(), pl.col("state") == "deferred"
+        # Those who retired early have a normal retirement date to come, and are paid all the same.
+        not_paid_yet = blank | deferred | ("payment_start_date" in columns)
+        normal = pl.when(not_paid_yet).then("normal_retirement_date_day")
+        due, end = pl.coalesce("payment_start_date_day", normal), pl.col("end_date_day")
+        undated = deferred & due.is_null() & (start <= pl.col("extract_day")) & end.is_null()
+        return table.with_columns(
+            payment_start_date_day=due,
+            start_date=pl.coalesce("start_date", "payment_start_date", "normal_retirement_date"),
+            # One who left before then is never exposed.
+            start_date_day=pl.when(blank)
+            .then(due.clip(upper_bound=end.fill_null(due)))
+            .otherwise(start),
+            observed_from_day=pl.when(blank & (end < due)).then(due).otherwise("observed_from_day"),
+            listed=pl.when(undated & (pl.col("listed") != "dead"))
+            .then(pl.lit("deferral_undated"))
+            .otherwise("listed"),
+        )
+
+
+def ranked_id(effective_from: pl.Expr) -> pl.Expr:
+    """Rows of one extract share a time, so their ids must put the later versions last.
+
+    A tranche likewise outranks a row of the same day that was read without its tranche.
+    """
+    since = effective_from.cast(pl.Date).cast(pl.String)
+    prefix = pl.when(since.is_not_null() | pl.col("tranche").is_not_null()).then(
+        "v" + since.fill_null("") + "-"
+    )
+    return prefix.fill_null("") + row_hash()
+
+
+def row_hash() -> pl.Expr:
+    """The part of a census fact's event_id that its row's content gave."""
+    return pl.col("event_id").str.tail(len(digest(b"")))

@@ -4,59 +4,16 @@ import re
 from dataclasses import dataclass
 
 from monitor.errors import InputError, Undecided
-from monitor.readers.headings import Names, match_headings, quoted
+from monitor.readers.census.names import LIKELY, OF_A_DEATH, PLAIN
+from monitor.readers.census.values import Fits
+from monitor.readers.headings import match_headings, quoted
 from monitor.readers.rows import REASON, WHERE
 from monitor.settings.inputs import Census
 from monitor.sheets.words import plain
 
-_NAMES: Names = {
-    "policy_id": [
-        "policyid",
-        "policy policyno policynumber policynum policynr policyref policyreference polnum polno "
-        "polid contract contractid contractno contractnumber police numeropolice numerodepolice "
-        "vertragsnummer polisnummer",
-        "id memberid memberno membernumber memberref ref reference",
-    ],
-    "life_id": ["lifeid", "personid"],
-    "birth_date": [
-        "birthdate",
-        "dob dateofbirth birthday born birth datebirth birthdt datedenaissance datenaissance "
-        "geburtsdatum geboortedatum fechadenacimiento datadinascita",
-    ],
-    "entry_age": ["entryage ageatentry issueage ageatissue"],
-    "sex": ["sex", "gender sexe geschlecht geslacht sexo sesso sexcode gendercode"],
-    "start_date": [
-        "startdate",
-        "start entrydate dateofentry commencementdate dateofcommencement commencement "
-        "inceptiondate policystartdate pensionstartdate annuitystartdate dateeffet datedeffet "
-        "datededebut beginn rentenbeginn ingangsdatum",
-        "issuedate dateofissue effectivedate retirementdate dateofretirement",
-    ],
-    "end_date": [
-        "enddate",
-        "end exitdate dateofexit termdate terminationdate cessationdate dateleft leavingdate "
-        "dateofleaving expirydate policyenddate datedesortie datedefin ende einddatum",
-    ],
-    "date_of_death": [
-        "dateofdeath",
-        "dod deathdate datedeath deathdt datedied deceaseddate datedeceased datededeces datedeces "
-        "sterbedatum todesdatum overlijdensdatum",
-    ],
-    "status": ["exitstatus exitreason reasonforexit", "status policystatus statut"],
-    "annual_amount": [
-        "annualamount",
-        "annualpension annualannuity annualbenefit pensionpa annuitypa amountpa jahresrente "
-        "renteannuelle",
-        "amount pension annuity pensionamount annuityamount",
-    ],
-    "cause": ["cause causeofdeath deathcause icd10"],
-    "escalation": ["escalation escalationrate"],
-    "payment_start_date": ["paymentstartdate vestingdate"],
-    "guarantee_end_date": ["guaranteeenddate guaranteeend guaranteeduntil"],
-    "contingent_on": ["contingenton"],
-    "survivor_share": ["survivorshare"],
-}
-_OF_A_DEATH = {"policy_id", "life_id", "date_of_death", "cause"}
+NO_SUCH_COLUMN = '"its heading"'
+# Fields that say nothing personal, so that cohorts may go by their columns.
+_CATEGORIES = {"status", "tranche", "escalation", "spouse_share", "spouse_sex"}
 _MAYBE_DEATH_DATE = re.compile(
     r"(death|died|dead|deceas).*(date|dt|day|on$)|(date|dt).*(death|died)|^died$"
 )
@@ -67,6 +24,10 @@ class Layout:
     columns: dict[str, int]
     attributes: dict[str, int]
     life_key: list[int]
+    # Whether every status must be known, since a death could hide behind any other.
+    strict_status: bool = False
+    # Columns whose heading suggests a field that their values do not fit.
+    misfits: tuple[tuple[str, int], ...] = ()
 
     @property
     def lists_policies(self) -> bool:
@@ -75,24 +36,30 @@ class Layout:
 
     @property
     def tells_deaths(self) -> bool:
-        return bool({"date_of_death", "status"} & self.columns.keys())
+        return "date_of_death" in self.columns or self.strict_status
 
 
 def fields_named(cells: list[str], settings: Census) -> int:
     """How much like a census's header a row is."""
     try:
-        return len(match_headings(cells, _NAMES, settings.columns.model_dump(), "census"))
+        return len(_matched(cells, settings, _anything)[0])
     except InputError:
-        return len(_NAMES)
+        return len(PLAIN)
 
 
-def layout_of(cells: list[str], settings: Census) -> Layout:
+def _anything(field: str, index: int) -> bool:
+    return True
+
+
+def layout_of(cells: list[str], settings: Census, fits: Fits = _anything) -> Layout:
     mapping = settings.columns.model_dump()
-    columns = match_headings(cells, _NAMES, mapping, "census")
+    columns, likely, misfits = _matched(cells, settings, fits)
     if "birth_date" in columns:
         columns.pop("entry_age", None)
+    if "spouse_share" in columns:
+        columns.pop("spouse_amount", None)
     if _lists_deaths(set(columns), mapping):
-        kept = {f: n for f, n in columns.items() if f in _OF_A_DEATH}
+        kept = {f: n for f, n in columns.items() if f in OF_A_DEATH}
         return Layout(kept, {}, _life_key(cells, settings))
     spare = {
         c: n
@@ -100,23 +67,40 @@ def layout_of(cells: list[str], settings: Census) -> Layout:
         if c not in ("", WHERE, REASON) and n not in columns.values()
     }
     for field, wanted in mapping.items():
-        if wanted and field not in columns and field != "entry_age":
+        if wanted and field not in columns and field not in ("entry_age", "spouse_amount"):
             raise InputError(f'the header has no "{wanted}", which census.columns.{field} names')
     if "policy_id" not in columns and "life_id" in columns:
         columns["policy_id"] = columns["life_id"]
-    _check_required(columns, list(spare))
-    maybe = [cell for cell in spare if _MAYBE_DEATH_DATE.search(plain(cell))]
+    _check_required(columns, spare, fits)
+    maybe = [c for c in spare if _MAYBE_DEATH_DATE.search(plain(c))]
     if maybe and "date_of_death" not in columns and mapping["date_of_death"] is None:
         problem = "no column is known to be the date of death"
         raise Undecided(problem, "census.columns.date_of_death", [*quoted(maybe), '""'])
-    if (
-        "status" in columns
-        and not mapping["status"]
-        and ("date_of_death" in columns or "end_date" not in columns)
-    ):
-        # Beside a date of death, or with no exit date, it may be any kind of status.
-        spare[cells[columns["status"]]] = columns.pop("status")
-    return Layout(columns, spare, _life_key(cells, settings))
+    # Beside a date of death, or with no exit date, it may be any kind of status.
+    dates_deaths = "end_date" in columns and "date_of_death" not in columns
+    strict = "status" in columns and (bool(mapping["status"]) or dates_deaths)
+    asked_for = {*map(plain, settings.attributes)}
+    for field in _CATEGORIES & columns.keys():
+        unsure = field == "status" and (not strict or field in likely)
+        if unsure or plain(cells[columns[field]]) in asked_for:
+            spare[cells[columns[field]]] = columns[field]
+    return Layout(columns, spare, _life_key(cells, settings), strict, misfits)
+
+
+def _matched(
+    cells: list[str], settings: Census, fits: Fits
+) -> tuple[dict[str, int], set[str], tuple[tuple[str, int], ...]]:
+    """Each field's column, the fields that only a likely heading gave, and the misfits."""
+    mapping = settings.columns.model_dump()
+    columns = match_headings(cells, PLAIN, mapping, "census")
+    free = ["" if n in columns.values() else cell for n, cell in enumerate(cells)]
+    # An id that is only a life's serves as the policy's too.
+    taken = {*columns, *["policy_id"] * ("life_id" in columns)}
+    names = {f: tiers for f, tiers in LIKELY.items() if f not in taken and mapping[f] is None}
+    likely = match_headings(free, names, {}, "census")
+    fitted = {field: n for field, n in likely.items() if fits(field, n)}
+    misfits = tuple((field, n) for field, n in likely.items() if field not in fitted)
+    return columns | fitted, set(fitted), misfits
 
 
 def _lists_deaths(fields: set[str], mapping: dict[str, str | None]) -> bool:
@@ -127,16 +111,18 @@ def _lists_deaths(fields: set[str], mapping: dict[str, str | None]) -> bool:
     return bool(fields & {"policy_id", "life_id"}) and not like_a_census
 
 
-def _check_required(columns: dict[str, int], spare: list[str]) -> None:
-    ages = [cell for cell in spare if plain(cell) == "age"]
+def _check_required(columns: dict[str, int], spare: dict[str, int], fits: Fits) -> None:
+    ages = [cell for cell, n in spare.items() if plain(cell) == "age" and fits("entry_age", n)]
     for field in ("policy_id", "birth_date", "sex", "start_date"):
         if field in columns or (field == "birth_date" and "entry_age" in columns):
             continue
         if field == "birth_date" and ages:
             problem = "there is no birth date, but an age that may be the age at entry"
             raise Undecided(problem, "census.columns.entry_age", quoted(ages))
-        choices = quoted(spare[:12]) or ['"its heading"']
-        raise Undecided(f"the header has no {field}", f"census.columns.{field}", choices)
+        if choices := quoted([cell for cell, n in spare.items() if fits(field, n)][:12]):
+            raise Undecided(f"the header has no {field}", f"census.columns.{field}", choices)
+        problem = f"the header has no {field}, and no spare column holds such values"
+        raise Undecided(problem, f"census.columns.{field}", [NO_SUCH_COLUMN])
 
 
 def _life_key(cells: list[str], settings: Census) -> list[int]:

@@ -16,7 +16,11 @@ def rules_for(layout: Layout) -> dict[str, pl.Expr]:
     rules = {f"{name}: is required": pl.col(name).is_null() for name in required}
     # A life with no id of its own takes its policy's, which need not be checked twice.
     has_life_id = "life_id" in layout.columns or layout.life_key
-    for name in ["policy_id", "life_id"] if has_life_id else ["policy_id"]:
+    for name in [
+        "policy_id",
+        *["life_id"] * bool(has_life_id),
+        *{"tranche"} & layout.columns.keys(),
+    ]:
         text = pl.col(name)
         too_long = text.str.len_chars() > LONGEST_ID
         rules[f"{name}: is too long or holds control characters"] = too_long | ~text.str.contains(
@@ -25,7 +29,9 @@ def rules_for(layout: Layout) -> dict[str, pl.Expr]:
         rules[f"{name}: has been rounded by a spreadsheet"] = text.str.contains(
             r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
         )
-    for name in DATES:
+    # Before the start, which may have been taken from one of them.
+    borrowed = ["payment_start_date", "normal_retirement_date"]
+    for name in (each for each in dict.fromkeys([*borrowed, *DATES]) if each in layout.columns):
         day = "exit_day" if name == "end_date" else f"{name}_day"
         unread = pl.col(name).is_not_null() & pl.col(day).is_null()
         rules[f"{name}: is not a clear date from {EARLIEST.year} on"] = unread
@@ -33,7 +39,7 @@ def rules_for(layout: Layout) -> dict[str, pl.Expr]:
     first_life = pl.col("contingent_on")
     amount_in_range = pl.col("amount").is_between(0, LARGEST_AMOUNT).fill_null(False)
     birth_known = (pl.col("birth_date_day") >= to_day(EARLIEST)).fill_null(False)
-    return rules | {
+    rules |= {
         "entry_age: should be from 0 to 130": pl.col("entry_age").is_not_null() & ~birth_known,
         "sex: is not a known code; see census.male and census.female": (
             pl.col("sex").is_not_null() & pl.col("sex_code").is_null()
@@ -43,14 +49,14 @@ def rules_for(layout: Layout) -> dict[str, pl.Expr]:
         ),
         # Guessing that it is no death would make the book look long-lived.
         "status: is not a known code; see census.died, census.left and census.in_force": (
-            pl.col("status").is_not_null() & state.is_null()
+            pl.col("status").is_not_null() & state.is_null() & layout.strict_status
         ),
         "status: says died, but there is no date": (
             (state == "died") & pl.col("date_of_death_day").is_null()
         ),
         "start_date: is before birth_date": start < pl.col("birth_date_day"),
         "end_date: is before start_date": pl.col("end_date_day") < start,
-        "escalation: should be a yearly rate, such as 0.03 or 3%": (
+        "escalation: should be a yearly rate, such as 0.03 or 3%; see census.per_cent": (
             pl.col("escalation").is_not_null()
             & ~(pl.col("rise").abs() <= HIGHEST_ESCALATION).fill_null(False)
         ),
@@ -66,3 +72,23 @@ def rules_for(layout: Layout) -> dict[str, pl.Expr]:
         "guarantee_end_date: does not go with contingent_on": first_life.is_not_null()
         & pl.col("guarantee_end_date").is_not_null(),
     }
+    return rules | _about_spouses(layout)
+
+
+def _about_spouses(layout: Layout) -> dict[str, pl.Expr]:
+    part, rules = pl.col("spouse_part"), {}
+    allowed = {
+        "spouse_share": "should be a share, such as 0.5 or 50%; see census.per_cent",
+        "spouse_amount": "should be from 0 to the member's annual_amount",
+    }
+    for name in (name for name in allowed if name in layout.columns):
+        in_range = part.is_between(0, 1).fill_null(False)
+        rules[f"{name}: {allowed[name]}"] = pl.col(name).is_not_null() & ~in_range
+        contingent = pl.col("contingent_on").is_not_null()
+        rules[f"{name}: does not go with contingent_on"] = contingent & (part > 0)
+    if "spouse_sex" in layout.columns:
+        unread = pl.col("spouse_sex").is_not_null() & pl.col("spouse_sex_code").is_null()
+        rules["spouse_sex: is not a known code; see census.male and census.female"] = unread & (
+            part > 0
+        )
+    return rules

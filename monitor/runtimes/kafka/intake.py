@@ -14,12 +14,14 @@ from faust.types import TP
 from monitor.errors import InputError, ServiceError
 from monitor.readers.batch import BATCH_ROWS
 from monitor.readers.json_lines import is_one_value, read_values, values_in
+from monitor.results.reading import Json
 from monitor.runtimes.kafka.connection import Connection
 from monitor.runtimes.kafka.faust_batches import BatchApp, Fetch, Record
 from monitor.runtimes.kafka.journal import Journal
 from monitor.runtimes.kafka.offsets import Offsets
 from monitor.runtimes.kafka.topics import Topics, patiently
 from monitor.service.entry import Entry, Partition, Witness, advance
+from monitor.service.sent_files import judge
 from monitor.service.state import State
 from monitor.settings.inputs import Inputs
 
@@ -106,6 +108,7 @@ def _entries(fetch: Fetch, inputs: Inputs) -> Iterator[Entry]:
     texts: list[bytes] = []
     offsets: list[int] = []
     lines: dict[int, int] = {}  # by index, in records of several values
+    messages: list[Json] = []
 
     def place(index: int) -> str:
         return f"{topic} partition {number} offset {offsets[index]} line {lines.get(index, 1)}"
@@ -115,7 +118,9 @@ def _entries(fetch: Fetch, inputs: Inputs) -> Iterator[Entry]:
             texts.append(value)
             offsets.append(record.offset)
         else:
-            for line, text in values_in([value]):
+            verdict = judge(value, inputs)
+            messages += verdict.messages
+            for line, text in values_in([] if verdict.is_refused else [value]):
                 lines[len(texts)] = line
                 texts.append(text)
                 offsets.append(record.offset)
@@ -123,6 +128,7 @@ def _entries(fetch: Fetch, inputs: Inputs) -> Iterator[Entry]:
             yield Entry(
                 read_values(texts, place, inputs),
                 {(topic, number): record.offset + 1},
+                messages,
                 witnesses=[Witness(topic, number, record.offset, zlib.crc32(value))],
             )
-            texts, offsets, lines = [], [], {}
+            texts, offsets, lines, messages = [], [], {}, []

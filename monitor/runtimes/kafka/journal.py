@@ -175,8 +175,11 @@ def _records(entry: Entry) -> list[bytes]:
     if not trail:
         return [*codec.encode(entry)]
     others = [message for message in entry.messages if not is_audit_trail(message)]
-    rest = replace(entry, messages=others, published=[])
+    # Offsets go last, so that a crash cannot leave them stored without the messages.
+    rest = replace(entry, messages=others, published=[], positions={}, witnesses=[])
     # Last, as a message may vouch for what came with it.
     last = Entry(messages=trail, published=entry.published, restated=entry.restated)
-    has_more = len(rest) or others or rest.batch.marks or rest.positions or rest.words
-    return [*(codec.encode(rest) if has_more else ()), *codec.encode(last)]
+    has_more = len(rest) or others or rest.batch.marks or rest.words
+    offsets = Entry(positions=entry.positions, witnesses=entry.witnesses, restated=entry.restated)
+    parts = [*[rest] * bool(has_more), last, *[offsets] * bool(entry.positions)]
+    return [record for part in parts for record in codec.encode(part)]

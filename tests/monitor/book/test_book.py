@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from monitor import dates
 from monitor.book.birthdays import age_on
 from monitor.book.book import Book
-from monitor.demo.book import simulate
 from monitor.errors import InputError
 from monitor.readers.batch import Batch
 from monitor.results.quality import survey
 from monitor.runtimes.replay import replay
 from tests.support import naive
 from tests.support.builders import batch_of, death, heartbeat, policy, settings_with, status_of
+from tests.support.plain_book import simulate
 
 
 @given(

@@ -85,6 +85,6 @@ def test_each_alarm_costs_what_a_valuation_at_its_level_would_add():
             name: each._replace(z=level if not key or name == cohort_name(key) else 1)
             for name, each in seen.by_cohort.items()
         }
-        seen = replace(seen, by_cohort=by_cohort)
+        seen = replace(seen, by_cohort=by_cohort, by_size=[(0, 1.0)])
         after = valued(replace(inputs, experience=seen), settings, adjusted=True).best_estimate
         assert cost == pytest.approx(after - before, abs=1e-5)

@@ -35,6 +35,9 @@ FIELDS = ["type", "event_id", "source", "life_id", "policy_id", "birth_date", "s
 FIELDS += ["end_date", "annual_amount", "attributes", "escalation", "payment_start_date", "cause"]
 FIELDS += ["guarantee_end_date", "contingent_on", "survivor_share", "date_of_death", "unknown"]
 FIELDS += ["mortmon_listed", "mortmon_repeated_rows", "mortmon_conflicting_rows", "recorded_at"]
+FIELDS += ["tranche", "amount_date", "effective_from", "observed_from", "notified_date"]
+FIELDS += ["spouse_share", "spouse_birth_date", "spouse_sex", "mortmon_first_recorded"]
+FIELDS += ["mortmon_lowest_amount", "mortmon_repeated_amount", "mortmon_conflicting_amount"]
 
 
 def odd_events():

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from monitor.cohort_keys import cohort_id
 from monitor.dates import iso, parse_date, to_day
-from monitor.demo import book as demo
 from monitor.readers.batch import Batch
 from monitor.report.past_capital import past_capital
 from monitor.report.paths import detector_path, posterior_path
@@ -19,6 +18,7 @@ from monitor.report.thinning import STRETCHES, worth_drawing
 from monitor.results.evidence import Restart
 from monitor.results.status import status
 from monitor.runtimes.replay import replay
+from tests.support import plain_book
 from tests.support.builders import assert_matches, read_file, settings_with
 
 START, NOW = to_day(date(2020, 1, 1)), to_day(date(2023, 11, 20))
@@ -62,7 +62,7 @@ RESTARTS = {
 
 @pytest.fixture(scope="module")
 def book():
-    return demo.reported_late(demo.simulate(settings_with(), 4000))
+    return plain_book.reported_late(plain_book.simulate(settings_with(), 4000))
 
 
 def read(book, settings, day=NOW):

@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from monitor.dates import MICROSECONDS_A_DAY, to_day
-from monitor.demo import book as demo
 from monitor.readers.batch import Batch
 from monitor.results.status import status
 from monitor.runtimes.replay import replay
+from tests.support import plain_book
 from tests.support.builders import settings_with
 
 NOW = to_day(date(2023, 12, 31))
@@ -21,8 +21,8 @@ DETECTORS = [
 
 def simulated(median_days, seed=1, fall_to=1.0, source=None):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(demo, "FALL_TO", fall_to)
-        book = demo.simulate(settings_with(), 100_000, seed)
+        patch.setattr(plain_book, "FALL_TO", fall_to)
+        book = plain_book.simulate(settings_with(), 100_000, seed)
     late = np.random.default_rng(seed).lognormal(np.log(median_days), 0.8, len(book)).astype(int)
     delay = (
         pl.when(pl.col("type") == "death").then(pl.Series(late)).otherwise(0) * MICROSECONDS_A_DAY
@@ -112,7 +112,9 @@ def test_each_cohort_takes_the_delay_of_its_own_feed():
 
 def test_a_real_fall_is_still_found_and_explained():
     result = at(simulated(40, fall_to=0.7), toml='[cohorts]\nby = ["sex", "age_band"]')
-    (fallen,) = (c["detectors"]["down"] for c in result["cohorts"] if c["key"] == demo.FALLING)
+    (fallen,) = (
+        c["detectors"]["down"] for c in result["cohorts"] if c["key"] == plain_book.FALLING
+    )
     assert "2022-01-01" < fallen["first_alarm"] < "2022-09-01"
     lower, upper = fallen["alarm"]["level_interval"]
     assert lower < 0.7 < upper and fallen["alarm"]["cost"] > 0

@@ -36,7 +36,7 @@ def test_only_what_is_in_force_on_the_day_is_valued():
         policy("dies that day", **born),
         death("dies that day", "2021-06-30"),
         policy("ends that day", **born, end_date="2021-06-30"),
-        policy("starts later", **born, start_date="2021-07-01"),
+        policy("sold later", **born, start_date="2021-07-01", recorded="2021-07-01"),
     ]
     chosen = settings_with(basis={"male": "soa:826", "female": "soa:825", "multiplier": 1.2})
     capital = status_of(book, "2021-06-30", chosen)["capital"]

@@ -1,0 +1,1 @@
+"""Settings proposed from what some files hold. Whatever is a guess is marked CHECK."""
