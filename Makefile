@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PEERS := .venv-peers
-BENCHMARKS ?= replay service capital loss fit live_causes false_alarms
+BENCHMARKS ?= replay service scheme capital loss fit live_causes false_alarms
 OPENAPI := import json; from monitor.web import app; print(json.dumps(app.document(app.ROUTES), indent=1))
 
 .PHONY: demo test lint bench schema

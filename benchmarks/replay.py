@@ -1,9 +1,10 @@
 """`mortmon replay` of a census, whole process, beside R's survival::pyears and actxps.
 
-python benchmarks/replay.py [--lives N] [--runs N] [--no-scaling]
+python benchmarks/replay.py [--lives N] [--runs N] [--no-scaling] [--against REVISION]
 
 R needs its survival package. actxps is left out unless the interpreter that MORTMON_PEERS_PYTHON
-names (default .venv-peers/bin/python) has it. The exit status is 1 if a target is missed.
+names (default .venv-peers/bin/python) has it. --against also times an earlier commit, on this
+interpreter. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -50,6 +51,14 @@ def replay_of(lives, folder):
     return [*command, folder / "census.csv"]
 
 
+def earlier(revision, replay, folder):
+    """The same command, with that commit's source ahead of this one's."""
+    (source := folder / "earlier").mkdir()
+    archive = subprocess.check_output(["git", "archive", revision], cwd=HERE.parent)
+    subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+    return ["env", "-C", source, *replay]
+
+
 def peers_in(folder):
     """Each one's command, and how far its figures may be from ours."""
     if not shutil.which("Rscript"):
@@ -90,7 +99,12 @@ def main(asked, folder):
     replay, peers = replay_of(asked.lives, folder), peers_in(folder)
     timed(replay, status)  # the first run after an installation compiles
     runs, gaps = {name: [] for name in ["mortmon replay, daily", *peers]}, {}
+    if asked.against:
+        before, runs[asked.against] = earlier(asked.against, replay, folder), []
+        timed(before, folder / "log")
     for _ in range(asked.runs):
+        if asked.against:
+            runs[asked.against].append(timed(before, folder / "log"))
         runs["mortmon replay, daily"].append(timed(replay, status))
         for name, (command, allowed) in peers.items():
             runs[name].append(timed(command, folder / "log"))
@@ -104,6 +118,8 @@ def main(asked, folder):
         gap = f"{gaps[name]:.2%}" if name in gaps else ""
         print(f"| {name} | {own:.2f} | {memory:.2f} | {own / seconds:.1f} | {gap} |")
     targets = {"twice the speed of pyears": pyears >= 2 * seconds, "under 1 GB": peak < 1}
+    if asked.against:
+        targets[f"within 10% of {asked.against}"] = seconds <= 1.1 * found[-1][0]
     if asked.scaling:
         longer, memory = timed(replay_of(10 * asked.lives, folder), status)
         name = f"mortmon replay, {10 * asked.lives:,} lives"
@@ -117,6 +133,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lives", type=int, default=1_000_000)
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--against", metavar="REVISION")
     parser.add_argument("--scaling", action=argparse.BooleanOptionalAction, default=True)
     with tempfile.TemporaryDirectory() as name:
         sys.exit(not main(parser.parse_args(), Path(name)))

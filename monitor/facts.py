@@ -16,7 +16,6 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from monitor.dates import MICROSECONDS_A_DAY, to_day, to_microseconds
@@ -118,8 +117,8 @@ def slot_hashes(facts: pl.DataFrame) -> pl.Series:
 
 def may_repeat(hashes: pl.Series) -> pl.Series:
     """Whether each comes more than once. Two rows of one hash only go the slow way."""
-    ordered = np.sort(hashes.to_numpy())
-    return hashes.is_in(pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode())
+    ordered = hashes.sort()
+    return hashes.is_in(ordered.filter(ordered == ordered.shift()).implode())
 
 
 def from_events(events: Iterable[Event | Extracted]) -> pl.DataFrame:

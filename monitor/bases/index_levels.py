@@ -1,6 +1,5 @@
 """An index of pensions from a sheet of dates and levels."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,8 +13,9 @@ from monitor.errors import InputError
 from monitor.sheets.days import DateReader, without_time
 from monitor.sheets.numbers import read_numbers
 from monitor.sheets.opening import sheets_in
-from monitor.sheets.sheet import Row
+from monitor.sheets.sheet import Row, Sheet
 from monitor.sheets.source import name_of, read_bytes
+from monitor.sheets.words import words_in
 
 # Even at the worst of inflation, pensions have not doubled or halved in a year.
 _MOST_IN_A_YEAR = np.log(2)
@@ -29,40 +29,32 @@ class IndexLevels:
 
 
 def read_levels(path: Path) -> IndexLevels:
-    """Two columns, a date and a level, under any title and headings."""
+    """A column of dates and one of levels, under any title and headings."""
     sheet = next(iter(sheets_in(read_bytes(path), name_of(path))), None)
-    head = sheet.head(len(sheet.rows)) if sheet else []
-    rows = [row._replace(cells=[*filter(None, row.cells)]) for row in head]
-    while rows and not _has_figures(rows[0]):
-        rows.pop(0)
-    while rows and len(rows[-1].cells) < 2 and not re.match("[0-9]", "".join(rows[-1].cells)):
-        rows.pop()  # notes
-    if sheet is None or len(rows) < 2:
+    rows = sheet.head(len(sheet.rows)) if sheet else []
+    width = max((len(row.cells) for row in rows), default=0)
+    columns = [pl.Series([_at(row, n) for row in rows], dtype=pl.String) for n in range(width)]
+    dates = [_dates(column) for column in columns]
+    dated = max(range(width), key=lambda n: len(dates[n]), default=None)
+    if sheet is None or dated is None or len(dates[dated]) < 2:
         raise InputError(f"{path} should have at least two rows, each of a date and a level")
-    for row in rows:
-        if row.problem or len(row.cells) != 2:
-            raise InputError(f"{sheet.place(row.line)}: should hold just a date and a level")
-    written = pl.DataFrame([row.cells for row in rows], ["day", "level"], orient="row")
-    texts = written.select(
-        without_time(pl.col("day").str.replace("^([0-9]{4}-[0-9]{2})$", "$1-01"))
-    )
-    reader = DateReader(texts["day"])
-    levels = read_numbers(written["level"], prefer_point=sheet.point_is_decimal).values
+    # Titles, headings and notes do not start with a digit.
+    body = [n for n, text in enumerate(columns[dated]) if n in dates[dated] or text[:1].isdigit()]
+    texts = _level_column(sheet, [c for n, c in enumerate(columns) if n != dated], body)
+    levels = read_numbers(texts, prefer_point=sheet.point_is_decimal).values
     found: dict[int, float] = {}
-    for row, text, level in zip(rows, texts["day"], levels, strict=True):
-        place, spelt = sheet.place(row.line), reader.dates.get(text)
-        if spelt is None or spelt.year < 100:
+    for n, text, level in zip(body, texts, levels, strict=True):
+        place, day = sheet.place(rows[n].line), dates[dated].get(n)
+        if day is None or rows[n].problem:
             raise InputError(f"{place}: the date is not clear; write it as YYYY-MM-DD")
-        if level is None or not 0 < level < np.inf or "%" in row.cells[1]:
+        if level is None or not 0 < level < np.inf or "%" in text:
             raise InputError(f"{place}: the level should be a clear number above 0, such as 103.5")
-        if found.setdefault(to_day(date(*spelt)), level) != level:
+        if found.setdefault(day, level) != level:
             raise InputError(f"{place}: its date has another level too")
     days = np.array(sorted(found))
     index = IndexLevels(path.name, days, np.array([found[day] for day in days]))
-    years = np.maximum(np.diff(days) / 365, 1)
-    if (np.abs(np.diff(np.log(index.levels))) > _MOST_IN_A_YEAR * years).any() or _like_rates(
-        index
-    ):
+    most = _MOST_IN_A_YEAR * np.maximum(np.diff(days) / 365, 1)
+    if (np.abs(np.diff(np.log(index.levels))) > most).any() or _like_rates(index):
         raise InputError(
             f"{path} seems to hold rates, or to change its base. It should hold one run of levels, "
             "such as 100, 103, 106.09"
@@ -70,12 +62,32 @@ def read_levels(path: Path) -> IndexLevels:
     return index
 
 
-def _has_figures(row: Row) -> bool:
-    return (
-        len(row.cells) > 1
-        and all(re.search("[0-9]", cell) for cell in row.cells)
-        and bool(re.match(r"[0-9.,\s%+-]+$", row.cells[-1]))
-    )
+def _at(row: Row, index: int) -> str:
+    return row.cells[index] if index < len(row.cells) else ""
+
+
+def _dates(texts: pl.Series) -> dict[int, int | None]:
+    """The rows that hold a date, each with its day, or None if that is in doubt.
+
+    A month stands for its first day. A plain number is a level, unless it is as large as Excel's
+    dates are.
+    """
+    whole = pl.first().str.replace("^([0-9]{4}-[0-9]{2})$", "$1-01")
+    written = texts.to_frame().select(without_time(whole)).to_series()
+    reader = DateReader(written.filter(~written.str.contains(r"^[0-9]{1,4}([.,][0-9]*)?$")))
+    clear = {text: to_day(date(*day)) for text, day in reader.dates.items() if day.year > 99}
+    known = {*reader.dates, *reader.undecided}
+    return {n: clear.get(text) for n, text in enumerate(written) if text in known}
+
+
+def _level_column(sheet: Sheet, columns: list[pl.Series], body: list[int]) -> pl.Series:
+    found = [column for column in columns if column.gather(body).str.contains("[0-9]").any()]
+    named = [c for c in found if {"level", "index"} & set(words_in(" ".join(c[: body[0]][-1:])))]
+    if len(found) != 1 and len(named) != 1:
+        raise InputError(
+            f'{sheet.name} should have just one column of numbers, or one headed "level"'
+        )
+    return (found if len(found) == 1 else named)[0].gather(body)
 
 
 def _like_rates(index: IndexLevels) -> bool:

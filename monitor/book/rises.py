@@ -9,6 +9,9 @@ from monitor.bases.index_levels import IndexLevels
 from monitor.dates import DAYS_A_YEAR, to_date, to_day
 from monitor.settings.amounts import Amounts
 
+# No real pension moves so far. A date that is centuries out must not make an amount overflow.
+_MOST = 1e4
+
 
 class Rises:
     """A policy rises by its own `escalation`, and else by the index."""
@@ -25,6 +28,9 @@ class Rises:
 
     def factors(self, escalation: pl.Series, since: pl.Series, until: int) -> pl.Series:
         """For each policy, what 1 a year on the day `since` is on the day `until`."""
+        return self._factors(escalation, since, until).clip(1 / _MOST, _MOST)
+
+    def _factors(self, escalation: pl.Series, since: pl.Series, until: int) -> pl.Series:
         end = pl.Series([until], dtype=pl.Int32)
         years = self._years(end).item() - self._years(since)
         if not isinstance(self._index, IndexLevels):

@@ -14,10 +14,6 @@ from monitor.errors import InputError, ServiceError
 Body = dict[str, Any] | bytes | None
 
 
-class NoSuchRoute(InputError):
-    """The service is of an earlier release."""
-
-
 @contextmanager
 def answer_to(
     url: str, path: str, body: Body = None, method: str | None = None
@@ -33,10 +29,9 @@ def answer_to(
             with urllib.request.urlopen(request, timeout=600) as answer:
                 yield answer
         except urllib.error.HTTPError as refusal:
-            reason = json.load(refusal)["error"]
-            if refusal.code == 404 and reason.startswith("there is no such route"):
-                raise NoSuchRoute(reason) from None
-            raise (InputError if refusal.code < 500 else ServiceError)(reason) from None
+            raise (InputError if refusal.code < 500 else ServiceError)(
+                json.load(refusal)["error"]
+            ) from None
     except (OSError, ValueError, KeyError, http.client.HTTPException) as error:
         raise ServiceError(f"no answer from a mortmon at {url}: {error}") from error
 

@@ -11,7 +11,7 @@ from monitor.demo.records import events
 from monitor.demo.scheme import Design, Fall, Scheme
 from monitor.settings import Settings
 
-MEMBERS = 60_000
+MEMBERS = 30_000
 FALL = Fall(date(2022, 1, 1), 0.7, range(80, 90))
 FALLING = {"sex": "M", "age_band": "80-89"}
 LAST_YEAR = 2024

@@ -13,6 +13,7 @@ from monitor import dates, facts
 from monitor.errors import InputError
 from monitor.readers.batch import Batch, Reject
 from monitor.readers.census.calendar import DATES
+from monitor.readers.census.changes import vanishing
 from monitor.readers.census.convert import Conversion
 from monitor.readers.census.layout import Layout, layout_of
 from monitor.settings.inputs import Inputs
@@ -106,11 +107,12 @@ def _as_deleted(found: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if not layout.lists_policies:
         kept = {name: pl.col(name) for name in ("recorded_at", "event_id", "source", "life_id")}
         return facts.from_columns(found, type=pl.lit("death_reversed"), **kept)
-    day = pl.max_horizontal(pl.col("recorded_at") // dates.MICROSECONDS_A_DAY, "start_date")
-    ending = (pl.col("listed") != "dead") & (pl.col("end_date") > day).fill_null(True)
+    ending = (pl.col("listed") != "dead") & (pl.col("end_date") > facts.RECORDED_DAY).fill_null(
+        True
+    )
     return found.with_columns(
-        end_date=pl.when(ending).then(day.cast(pl.Int32)).otherwise("end_date"),
-        listed=pl.when(ending).then(pl.lit("vanished")).otherwise("listed"),
+        pl.when(ending).then(value).otherwise(name).alias(name)
+        for name, value in vanishing(facts.RECORDED_DAY).items()
     )
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import cache
 
 from monitor.errors import InputError, Undecided
 from monitor.sheets.words import heading, plain
@@ -27,7 +28,7 @@ def match_headings(
     plain_cells = [spellings(cell) for cell in cells]
     for field, tiers in names.items():
         for tier in tiers if field not in columns and mapping.get(field) != "" else []:
-            known = set(tier.split())
+            known = _names_in(tier)
             if found := [
                 n for n, cell in enumerate(plain_cells) if cell & known and n not in taken
             ]:
@@ -35,6 +36,11 @@ def match_headings(
                 taken.add(columns[field])
                 break
     return columns
+
+
+@cache
+def _names_in(tier: str) -> frozenset[str]:
+    return frozenset(tier.split())
 
 
 def spellings(cell: str) -> set[str]:

@@ -5,14 +5,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from monitor.readers.census.names import OF_A_DEATH
+from monitor.readers.census.names import OF_A_DEATH, SECOND_BEST
 from monitor.settings.inputs import Inputs
 from monitor.sheets.words import plain
 
 # These change nothing in a row, or are checked in another way.
 _NOT_COMPARED = {"columns", "life_key", "attributes", "most_vanished", "dated_changes"}
-# A field that is not read where the other is there.
-_SECOND_BEST = {"entry_age": "birth_date", "spouse_amount": "spouse_share"}
 
 
 class HowRead(BaseModel):
@@ -29,7 +27,7 @@ class HowRead(BaseModel):
         found, names = [], [*map(plain, self.header)]
         used = {field: names[n] for field, n in self.columns.items() if 0 <= n < len(names)}
         for field, wanted in service.census.columns.model_dump(exclude_none=True).items():
-            if _SECOND_BEST.get(field) in used or not ("start_date" in used or field in OF_A_DEATH):
+            if SECOND_BEST.get(field) in used or not ("start_date" in used or field in OF_A_DEATH):
                 continue
             if (not wanted or plain(wanted) in names) and used.get(field, "") != plain(wanted):
                 found.append(f"census.columns.{field}")

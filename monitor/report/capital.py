@@ -68,7 +68,8 @@ def _over_time(view: View, now: Json) -> Content:
     source = (
         "Earlier dates show the last result that was recorded for each."
         if view.live
-        else "Earlier dates are valued on the same records, with the experience up to each date."
+        else "Earlier dates are valued on the same records, with the experience up to each date. "
+        "They leave out any pension that started later and was not on record before its start."
     )
     present = view.status["settings_fingerprint"]
     if other := sum(each.get("settings_fingerprint", present) != present for each in results):

@@ -8,6 +8,7 @@ from monitor.report.view import View
 from monitor.results.reading import Json
 
 _COHORTS_NAMED = 3
+_WORTH_SAYING = 0.02
 _DATA_BEHIND = {"stale_feed", "held_file", "beyond_frontier"}
 _FALLEN, _RISEN = "Mortality{} seems to have fallen {}.", "Mortality{} seems to have risen {}."
 _UNCLEAR = "An alarm stands {1}, though the experience since shows no clear, lasting change."
@@ -97,6 +98,9 @@ def _sentences(view: View) -> Iterator[str]:
         f"Its mortality is put at {words.ratio(posterior['mean'])} of expected "
         f"({words.level(posterior['credible_level'])} interval {lower} to {upper})."
     )
+    by_lives, by_amounts = whole["actual_to_expected"], whole["actual_to_expected_amount"]
+    if by_amounts is not None and abs(by_amounts - by_lives) >= _WORTH_SAYING:
+        yield f"By amounts, deaths were {words.ratio(by_amounts)} of expected."
     yield from _changes(view)
     if status["book"]["policies"] and (moved := shortfall(status["capital"])):
         share = abs(moved) / (status["capital"]["best_estimate"] or 1)

@@ -8,6 +8,7 @@ from monitor.book.grouping import to_amount, to_units
 from monitor.book.holdings import has_others
 from monitor.book.lives import FOR_EVER
 from monitor.dates import DAYS_A_YEAR
+from monitor.events import LARGEST_AMOUNT
 from monitor.results.snapshot import Snapshot
 from monitor.settings.capital import Spouses
 from monitor.valuation.inputs import SPOUSE, SPOUSE_OF_DEFERRED, TERMS
@@ -26,7 +27,9 @@ def applies_on(day: int) -> pl.Expr:
 
 def is_on_the_book(day: int) -> pl.Expr:
     """A policy that starts later is owed, unless it only came on record once it had started."""
-    return (pl.col("start") <= day) | pl.col("owed_early").is_not_null()
+    return (pl.col("start") <= day) | (
+        pl.col("owed_early").is_not_null() & (pl.col("birth_date") <= day)
+    )
 
 
 def is_guaranteed(day: int) -> pl.Expr:
@@ -37,6 +40,11 @@ def is_guaranteed(day: int) -> pl.Expr:
     )
 
 
+def spouse_born(day: int) -> pl.Expr:
+    """Null where it is not known, or cannot be right."""
+    return pl.when(pl.col("spouse_born") <= day).then("spouse_born")
+
+
 def in_money_of(day: int, policies: pl.DataFrame, book: Snapshot) -> pl.Series:
     """An amount is taken back from any later day, and forward only from a day that was given."""
     if not policies["amount_day"].count():
@@ -45,7 +53,8 @@ def in_money_of(day: int, policies: pl.DataFrame, book: Snapshot) -> pl.Series:
     since = policies.select(
         pl.when((paid > day) | pl.col("amount_is_dated")).then(paid).otherwise(day)
     )
-    return policies["amount"] * book.rises.factors(policies["escalation"], since.to_series(), day)
+    factors = book.rises.factors(policies["escalation"], since.to_series(), day)
+    return (policies["amount"] * factors).clip(upper_bound=LARGEST_AMOUNT)
 
 
 def owed(book: Snapshot, day: int) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
@@ -95,7 +104,7 @@ def _with_tranches_summed(living: pl.DataFrame) -> pl.DataFrame:
 
 def _spouses(living: pl.DataFrame, day: int, unknown: Spouses) -> pl.DataFrame:
     """Each spouse's pension as a policy on a life of its own, paid from the member's death."""
-    share, born = pl.col("spouse_share"), pl.col("spouse_born")
+    share, born = pl.col("spouse_share"), spouse_born(day)
     sex = pl.col("spouse_sex").fill_null(1 - pl.col("sex")).cast(pl.Int8)
     younger = (sex - pl.col("sex")).cast(pl.Int32) * round(unknown.husband_older_by * DAYS_A_YEAR)
     birth = born.fill_null(pl.col("birth_date") + younger)

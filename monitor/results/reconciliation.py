@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from monitor.book.grouping import UNITS, to_units
-from monitor.results.owed import applies_on, in_money_of, is_guaranteed, is_on_the_book
+from monitor.results.owed import applies_on, in_money_of, is_guaranteed, is_on_the_book, spouse_born
 from monitor.results.reading import Json, Reading
 
 REASONS = {
@@ -22,7 +22,17 @@ REASONS = {
     "started_later": "Started, and came on record, after the as-of day",
 }
 _NEEDED = [
-    *("life", "part", "start", "end", "death", "pay_from", "guaranteed_to", "owed_early"),
+    *(
+        "life",
+        "part",
+        "birth_date",
+        "start",
+        "end",
+        "death",
+        "pay_from",
+        "guaranteed_to",
+        "owed_early",
+    ),
     *("vanished", "amount", "amount_day", "amount_is_dated", "escalation"),
     *("spouse_share", "spouse_born"),
 ]
@@ -133,7 +143,7 @@ def _totals(
         yield "by_index", *_total(rising.filter(pl.col("escalation").is_null()), amount)
     if piece["spouse_share"].count():
         share = pl.col("spouse_share")
-        unknown = piece.filter(share > 0, pl.col("spouse_born").is_null(), ~dead, outcome="valued")
+        unknown = piece.filter(share > 0, spouse_born(day).is_null(), ~dead, outcome="valued")
         yield "unknown_spouses", *_total(unknown, amount * share)
         yield "of_the_dead", *_total(piece.filter(share > 0, dead, goes_on), amount * share)
 

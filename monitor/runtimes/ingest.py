@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+import logging
 import time
 import uuid
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from functools import partial
 from itertools import count
+from typing import Any
 
 import aiohttp
 import polars as pl
@@ -27,11 +29,15 @@ from monitor.runtimes.kafka.topics import (
 )
 from monitor.settings.kafka import Kafka
 
+log = logging.getLogger(__name__)
+
 # Takes the name of an input topic, and JSON lines. Returns once they are durable.
 Send = Callable[[str, bytes], Awaitable[None]]
 
 # Long enough for a service to restart, since sending again is harmless.
 _RETRY_SECONDS = 30
+# For a service that was started just before, as in a script.
+_STARTING_SECONDS = 15
 _LARGEST_REQUEST = 4_000_000
 
 
@@ -95,38 +101,69 @@ def _bodies(mark: Callable[[], str], lines: list[str], size: int) -> Iterator[by
         yield bytes(body)
 
 
-def service_at(target: str) -> str:
-    """The address may be that of the route for events."""
-    try:
-        return str(URL(target.rstrip("/").removesuffix("/v1/events"))).rstrip("/")
-    except ValueError as error:
-        raise InputError(f"--to {target}: {error}") from error
+def reading_settings_of(target: str) -> dict[str, dict[str, Any]]:
+    """The sections by which the service at an http:// address reads files."""
+
+    async def ask() -> dict[str, dict[str, Any]]:
+        async with aiohttp.ClientSession(headers=client_headers()) as session:
+            url = _route(target, "/v1/reading")
+            answer = await _request(session, url, None, _STARTING_SECONDS, absent_is_fine=True)
+        if answer is None:
+            log.warning("%s does not say how it reads files, so its settings are not used", target)
+        try:
+            return dict(json.loads(answer or "{}"))
+        except (ValueError, TypeError):
+            raise ServiceError(f"{url} is not a mortmon service") from None
+
+    return asyncio.run(ask())
 
 
 @asynccontextmanager
 async def _to_http(target: str) -> AsyncIterator[Send]:
-    url, reached = service_at(target) + "/v1/events", False
+    url, patience = _route(target, "/v1/events"), 3
 
     async def send(topic: str, body: bytes) -> None:
-        nonlocal reached
-        deadline = time.monotonic() + (_RETRY_SECONDS if reached else 3)
-        while True:
-            try:
-                async with session.post(url, data=body, allow_redirects=False) as response:
-                    reached = True
-                    problem = f"HTTP {response.status}: {_error_in(await response.text())}"
-                if response.status == 200:
-                    return
-                if response.status < 500:
-                    raise ServiceError(f"{url} refused the events. {problem}")
-            except (aiohttp.ClientError, TimeoutError) as error:
-                problem = str(error) or repr(error)
-            if time.monotonic() > deadline:
-                raise ServiceError(f"cannot send to {url}: {problem}. It is safe to run this again")
-            await asyncio.sleep(0.5)
+        nonlocal patience
+        await _request(session, url, body, patience)
+        patience = _RETRY_SECONDS
 
     async with aiohttp.ClientSession(headers=client_headers()) as session:
         yield send
+
+
+def _route(target: str, path: str) -> URL:
+    try:
+        return URL(target.rstrip("/").removesuffix("/v1/events") + path)
+    except ValueError as error:
+        raise InputError(f"--to {target}: {error}") from error
+
+
+async def _request(
+    session: aiohttp.ClientSession,
+    url: URL,
+    body: bytes | None,
+    seconds: float,
+    *,
+    absent_is_fine: bool = False,
+) -> str | None:
+    """The answer, after trying for some seconds. None where an earlier release lacks the route."""
+    deadline, method = time.monotonic() + seconds, "GET" if body is None else "POST"
+    while True:
+        try:
+            async with session.request(method, url, data=body, allow_redirects=False) as response:
+                answer = await response.text()
+            problem = f"HTTP {response.status}: {_error_in(answer)}"
+            if response.status == 200:
+                return answer
+            if response.status == 404 and absent_is_fine:
+                return None
+            if response.status < 500:
+                raise ServiceError(f"{url} refused the events. {problem}")
+        except (aiohttp.ClientError, TimeoutError) as error:
+            problem = str(error) or repr(error)
+        if time.monotonic() > deadline:
+            raise ServiceError(f"cannot send to {url}: {problem}. It is safe to run this again")
+        await asyncio.sleep(0.5)
 
 
 def _error_in(answer: str) -> str:

@@ -26,6 +26,8 @@ SETTINGS = settings_with(
     amount_bands = [10]
     [scenarios]
     tables = [{ name = "a" }, { name = "b", multiplier = 2 }]
+    [amounts]
+    index = 0.25
     [capital.internal]
     scenarios = 2000
     """,
@@ -68,6 +70,15 @@ TERMS = [
     "guarantee_end_date",
     "contingent_on",
 ]
+OF_A_SCHEME = ["tranche", "amount_date", "effective_from", "observed_from", "spouse_share"]
+OF_A_SCHEME += [
+    "spouse_birth_date",
+    "spouse_sex",
+    "mortmon_lowest_amount",
+    "mortmon_first_recorded",
+]
+TERMS += OF_A_SCHEME
+RISING = {"escalation": -0.25, "annual_amount": 1e15, "spouse_share": 1}
 COLUMNS = st.sampled_from(
     [*ROW, *TERMS, "*", "^.*$", "", "line", "cells", "status", "entry_age", "name"]
 )
@@ -79,8 +90,10 @@ def changed(base, names):
 
 RECORDS = st.one_of(
     changed(policy("q"), ["birth_date", "start_date", "life_id", *TERMS]),
+    changed(policy("p", **RISING), ["birth_date", "start_date", *TERMS]),
+    changed(policy("z", **RISING, start_date=DAYS[-1]), ["birth_date", *TERMS]),
     st.dictionaries(COLUMNS, ODD, max_size=2).map(lambda odd: policy("a", attributes=odd)),
-    changed(death("p", "2020-06-01"), ["date_of_death", "source", "cause"]),
+    changed(death("p", "2020-06-01"), ["date_of_death", "source", "cause", "notified_date"]),
     changed(
         event("experience", **CELL, deaths=1, exposure=9), [*CELL, "age_to", "deaths", "exposure"]
     ),

@@ -116,21 +116,29 @@ def _absent(living: pl.DataFrame, present: pl.DataFrame, extract: Extract) -> pl
 
 
 def _ended(vanished: pl.DataFrame, day: int) -> pl.DataFrame:
-    # A future start must not be exposed for its one day.
-    unstarted = pl.col("start_date") > day
     return vanished[SCHEMA.names()].with_columns(
-        # It may have died unreported, and a death must still count when its report comes.
-        end_date=pl.lit(day, pl.Int32),
-        start_date=pl.col("start_date").clip(upper_bound=day),
-        observed_from=pl.when(unstarted).then("start_date").otherwise("observed_from"),
-        payment_start_date=pl.when(unstarted)
-        .then(pl.max_horizontal("start_date", "payment_start_date"))
-        .otherwise("payment_start_date"),
-        listed=pl.lit("vanished"),
+        **vanishing(pl.lit(day, pl.Int32)),
         event_id="vanished-" + pl.col("event_id").str.tail(100),
         # Its amount is still in the money of the day that it was recorded.
         recorded_at=pl.col("recorded_at") + 1,
     )
+
+
+def vanishing(day: pl.Expr) -> dict[str, pl.Expr]:
+    """The columns of a policy that is gone on `day`, with no death.
+
+    It may have died unreported, so it is exposed up to then, and its death still counts.
+    """
+    start = pl.col("start_date")
+    # One that had yet to start is never exposed or paid.
+    later = pl.when(start > day).then(start)
+    return {
+        "start_date": start.clip(upper_bound=pl.max_horizontal(day, "birth_date")),
+        "end_date": pl.max_horizontal(day, "birth_date"),
+        "observed_from": pl.max_horizontal("observed_from", later),
+        "payment_start_date": pl.max_horizontal("payment_start_date", later),
+        "listed": pl.lit("vanished"),
+    }
 
 
 def _check_plausible(vanished: int, in_force: int, present: int, most: int | None) -> None:

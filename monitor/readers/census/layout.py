@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from monitor.errors import InputError, Undecided
-from monitor.readers.census.names import LIKELY, OF_A_DEATH, PLAIN
+from monitor.readers.census.names import LIKELY, OF_A_DEATH, PLAIN, SECOND_BEST
 from monitor.readers.census.values import Fits
 from monitor.readers.headings import match_headings, quoted
 from monitor.readers.rows import REASON, WHERE
@@ -54,10 +54,7 @@ def _anything(field: str, index: int) -> bool:
 def layout_of(cells: list[str], settings: Census, fits: Fits = _anything) -> Layout:
     mapping = settings.columns.model_dump()
     columns, likely, misfits = _matched(cells, settings, fits)
-    if "birth_date" in columns:
-        columns.pop("entry_age", None)
-    if "spouse_share" in columns:
-        columns.pop("spouse_amount", None)
+    columns = {field: n for field, n in columns.items() if SECOND_BEST.get(field) not in columns}
     if _lists_deaths(set(columns), mapping):
         kept = {f: n for f, n in columns.items() if f in OF_A_DEATH}
         return Layout(kept, {}, _life_key(cells, settings))
@@ -67,7 +64,7 @@ def layout_of(cells: list[str], settings: Census, fits: Fits = _anything) -> Lay
         if c not in ("", WHERE, REASON) and n not in columns.values()
     }
     for field, wanted in mapping.items():
-        if wanted and field not in columns and field not in ("entry_age", "spouse_amount"):
+        if wanted and field not in columns and SECOND_BEST.get(field) not in columns:
             raise InputError(f'the header has no "{wanted}", which census.columns.{field} names')
     if "policy_id" not in columns and "life_id" in columns:
         columns["policy_id"] = columns["life_id"]
@@ -96,6 +93,7 @@ def _matched(
     free = ["" if n in columns.values() else cell for n, cell in enumerate(cells)]
     # An id that is only a life's serves as the policy's too.
     taken = {*columns, *["policy_id"] * ("life_id" in columns)}
+    taken |= {"spouse_share"} if mapping["spouse_amount"] else set()
     names = {f: tiers for f, tiers in LIKELY.items() if f not in taken and mapping[f] is None}
     likely = match_headings(free, names, {}, "census")
     fitted = {field: n for field, n in likely.items() if fits(field, n)}

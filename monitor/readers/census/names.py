@@ -115,6 +115,8 @@ LIKELY: Names = {
         f"{_dated('- death', 'notified notification reported advised')} deathnotified notified"
     ],
 }
+# A field that is not read where the other is there.
+SECOND_BEST = {"entry_age": "birth_date", "spouse_amount": "spouse_share"}
 # The fields that a list of deaths can have.
 OF_A_DEATH = {"policy_id", "life_id", "date_of_death", "cause", "notified_date"}
 LEFT_SERVICE = set(_dated("left leaving", "- service employment").split()) | {"dol", "leftservice"}

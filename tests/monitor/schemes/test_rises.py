@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from monitor.bases.index_levels import read_levels
+from monitor.dates import iso
 from monitor.demo.records import extract
 from monitor.errors import InputError
 from tests.support import naive
@@ -57,6 +59,14 @@ def test_an_index_may_be_a_file_of_levels(tmp_path):
     assert settings_with(toml).fingerprint != chosen.fingerprint
 
 
+def test_its_columns_may_be_in_any_order_and_have_others_beside_them(tmp_path):
+    text = "Level,Change,Month\n103.5,3.5,2021-04\n100,,2020-04\nSource: the trustees\n"
+    (tmp_path / "cpi.csv").write_text(text)
+    found = read_levels(tmp_path / "cpi.csv")
+    assert [*map(iso, found.days)] == ["2020-04-01", "2021-04-01"]
+    assert found.levels.tolist() == [100, 103.5]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -65,7 +75,8 @@ def test_an_index_may_be_a_file_of_levels(tmp_path):
         ("2020-01-01,100\n2021-01-01,lots\n2022-01-01,105", "line 2: the level"),
         ("01/02/2020,100\n01/03/2020,101", "line 1: the date is not clear"),
         ("2020-01-01,100\n2020-01-01,101", "line 2: its date has another level"),
-        ("2020-01-01,100,200\n2021-01-01,101,202", "just a date and a level"),
+        ("2020-01-01,100,200\n2021-01-01,101,202", "just one column of numbers"),
+        ("date,level\n2020-01-01,n/a\n2021-01-01,101\n2022-01-01,105", "line 2: the level"),
         ("date,level\n2020-01-01,100", "at least two rows"),
     ],
 )
