@@ -71,7 +71,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: A file in the drop folder of {{ $labels.instance }} was not taken in.
+          summary: A file for {{ $labels.instance }} was not taken in.
           runbook_url: "{{ $externalURL }}/user/runbook.md#mortmonfilesheld"
 
       # Far behind, or stuck. Under steady traffic a few records are always on their way.

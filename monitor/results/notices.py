@@ -18,11 +18,12 @@ from monitor.sheets.words import plain
 _LOWEST_CLOSING_RATE = 0.2
 _SHORT_HISTORY = (
     "There is too little history of reports to estimate their delay.",
-    'If deaths are reported at once, set reporting.delay = "none".',
+    'If deaths are reported at once, set reporting.delay = "none". A census can give the delay by '
+    "a column of the dates on which deaths were notified.",
 )
 _RECODED = (
     "Deaths seem to be recorded again when their cause is known, which hides their first delay.",
-    "To avoid this, send a cause with the death's first recorded_at and a greater event_id.",
+    "To avoid this, send a cause with the day of the death's first report as its notified_date.",
 )
 
 
@@ -105,11 +106,11 @@ def _about_settings(reading: Reading) -> Iterator[tuple[str, str]]:
         if reading.cohorts[1:] and not any(c.shares == shared.name for c in reading.cohorts):
             yield "unused_shared", f'prior.shared "{shared.name}" matches no cohort.'
     parts = reading.cohorts[1:]
-    for name in (name for name in settings.cohorts.by if name not in BUILT_IN):
+    for name in settings.cohorts.by:
         values = {part.key[name] for part in parts}
         if values == {UNKNOWN}:
             yield "unknown_attribute", f'cohorts.by names "{name}", but no policy has it.'
-        if len(set(map(plain, values))) < len(values):
+        if name not in BUILT_IN and len(set(map(plain, values))) < len(values):
             yield "similar_cohorts", f'Some values of "{name}" differ only in case or punctuation.'
 
 
