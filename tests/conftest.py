@@ -9,6 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from tests.support.servers import Servers
 
+NO_DATA = "no reference data: set MORTMON_TEST_DATA"
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -23,7 +25,8 @@ settings.load_profile("seeded")
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    # The reference data cannot be shipped, so a stranger's clone has none.
+    if report.skipped and os.environ.get("CI") and NO_DATA not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"A skipped test fails CI: {report.longrepr}"
     return report
@@ -34,7 +37,7 @@ def shared():
     default = Path(__file__).parents[2] / "shared"
     folder = Path(os.environ.get("MORTMON_TEST_DATA", default)).resolve()
     if not (folder / "cases").is_dir():
-        pytest.skip("no reference data: set MORTMON_TEST_DATA")
+        pytest.skip(NO_DATA)
     return folder
 
 
