@@ -8,9 +8,9 @@ import polars as pl
 from monitor import facts
 from monitor.errors import InputError
 from monitor.facts import INHERITED, SCHEMA, TRANCHE
-from monitor.readers.census.convert import row_hash
 from monitor.readers.census.extract import Extract
 from monitor.readers.census.history import Dated, with_first_reports, with_history
+from monitor.readers.census.row_ids import row_hash
 from monitor.settings.inputs import Census
 from monitor.versions import effective_deaths, versions
 

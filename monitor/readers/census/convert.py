@@ -7,7 +7,6 @@ import polars as pl
 from monitor import facts
 from monitor.dates import MICROSECONDS_A_DAY
 from monitor.errors import Undecided
-from monitor.identity import digest
 from monitor.readers.census import codes, per_cent
 from monitor.readers.census.calendar import (
     DATES,
@@ -17,11 +16,13 @@ from monitor.readers.census.calendar import (
     read_dates,
 )
 from monitor.readers.census.column import Column
+from monitor.readers.census.exits import with_deferment, with_exits
 from monitor.readers.census.layout import Layout
+from monitor.readers.census.row_ids import with_ids
 from monitor.readers.census.rules import rules_for
 from monitor.readers.census.spells import with_spells
 from monitor.readers.headings import quoted
-from monitor.readers.rows import attribute_texts, content_ids, with_problems
+from monitor.readers.rows import attribute_texts, with_problems
 from monitor.settings.inputs import CensusColumns, Inputs
 from monitor.sheets.columns import side_by_side
 from monitor.sheets.numbers import read_numbers
@@ -39,23 +40,6 @@ _NUMBERS = {
 # So that a row with a blank tranche does not speak for the whole policy.
 BLANK_TRANCHE = "(none)"
 _NEVER_A_VALUE = ["", "null", "\\n", "#n/a", "n/a", "nan"]
-_CONTENT = [
-    "policy_id",
-    "life_id",
-    *(f"{name}_day" for name in DATES[:4] + TERM_DATES),
-    "sex_code",
-    "amount",
-    "attributes",
-    "cause",
-    "rise",
-    "contingent_on",
-    "share",
-]
-# These enter a row's hash only where it has them, so other rows keep the ids that are stored.
-_MORE_CONTENT = [
-    *("tranche", "spouse_part", "spouse_sex_code"),
-    *(f"{name}_day" for name in (*HISTORY_DATES, "notified_date", "spouse_birth_date")),
-]
 
 
 class Conversion:
@@ -81,8 +65,8 @@ class Conversion:
             self._text(rows), inputs, int(extract_day), self.notes, whole_file=whole_file
         )
         table = table.with_columns(extract_day=pl.lit(extract_day, pl.Int32))
-        table = self._with_exits(self._with_codes(self._with_numbers(table)))
-        table = self._with_deferment(table)
+        table = self._with_codes(self._with_numbers(table))
+        table = with_deferment(with_exits(table, layout, whole_file=whole_file), layout)
         # The text has been read, and takes more memory than its meaning.
         self.table = with_problems(table, rules_for(layout)).drop(*DATES, *_NUMBERS, "sex")
         if whole_file and layout.lists_policies:
@@ -90,10 +74,7 @@ class Conversion:
 
     def facts(self, source: str | None, stamp: pl.Expr | None = None) -> pl.DataFrame:
         """`stamp` goes before each row's hash in its event_id, to order rows of the same time."""
-        table = self.table.filter(pl.col("problem").is_null())
-        table = table.with_columns(event_id=content_ids(table, _CONTENT, _MORE_CONTENT))
-        if table["tranche"].count() or table["effective_from_day"].count():
-            table = table.with_columns(event_id=ranked_id(pl.col("effective_from_day")))
+        table = with_ids(self.table.filter(pl.col("problem").is_null()))
         shared = {name: pl.col(name) for name in ("recorded_at", "life_id")} | {
             "source": pl.lit(source),
             "event_id": pl.col("event_id") if stamp is None else stamp + pl.col("event_id"),
@@ -231,64 +212,3 @@ class Conversion:
                 codes.statuses(table["status"], census), default=None, return_dtype=pl.String
             ),
         )
-
-    def _with_exits(self, table: pl.DataFrame) -> pl.DataFrame:
-        state, end = pl.col("state"), pl.col("end_date_day")
-        exit_is_death = (state == "died") & pl.col("date_of_death").is_null()
-        # Extracts often give the living their own date as an exit, which is only the cut-off.
-        living = pl.col("date_of_death").is_null() & state.ne_missing("left")
-        cut_off = living & (end == pl.col("extract_day")) & self._whole_file
-        table = table.with_columns(
-            date_of_death_day=pl.when(exit_is_death).then(end).otherwise("date_of_death_day"),
-            end_date_day=pl.when(exit_is_death | cut_off).then(None).otherwise(end),
-            exit_day=end,
-        )
-        listed = (
-            pl.when(pl.col("date_of_death_day").is_not_null())
-            .then(pl.lit("dead"))
-            .when((state == "left") & end.is_null())
-            .then(pl.lit("exit_undated"))
-            .otherwise(pl.lit("alive" if self._layout.tells_deaths else "unknown"))
-        )
-        return table.with_columns(listed=listed)
-
-    def _with_deferment(self, table: pl.DataFrame) -> pl.DataFrame:
-        """A member with no start yet starts when payment is due."""
-        columns, start = self._layout.columns, pl.col("start_date_day")
-        if not {"payment_start_date", "normal_retirement_date", "status"} & columns.keys():
-            return table
-        blank, deferred = pl.col("start_date").is_null(), pl.col("state") == "deferred"
-        # Those who retired early have a normal retirement date to come, and are paid all the same.
-        not_paid_yet = blank | deferred | ("payment_start_date" in columns)
-        normal = pl.when(not_paid_yet).then("normal_retirement_date_day")
-        due, end = pl.coalesce("payment_start_date_day", normal), pl.col("end_date_day")
-        undated = deferred & due.is_null() & (start <= pl.col("extract_day")) & end.is_null()
-        return table.with_columns(
-            payment_start_date_day=due,
-            start_date=pl.coalesce("start_date", "payment_start_date", "normal_retirement_date"),
-            # One who left before then is never exposed.
-            start_date_day=pl.when(blank)
-            .then(due.clip(upper_bound=end.fill_null(due)))
-            .otherwise(start),
-            observed_from_day=pl.when(blank & (end < due)).then(due).otherwise("observed_from_day"),
-            listed=pl.when(undated & (pl.col("listed") != "dead"))
-            .then(pl.lit("deferral_undated"))
-            .otherwise("listed"),
-        )
-
-
-def ranked_id(effective_from: pl.Expr) -> pl.Expr:
-    """Rows of one extract share a time, so their ids must put the later versions last.
-
-    A tranche likewise outranks a row of the same day that was read without its tranche.
-    """
-    since = effective_from.cast(pl.Date).cast(pl.String)
-    prefix = pl.when(since.is_not_null() | pl.col("tranche").is_not_null()).then(
-        "v" + since.fill_null("") + "-"
-    )
-    return prefix.fill_null("") + row_hash()
-
-
-def row_hash() -> pl.Expr:
-    """The part of a census fact's event_id that its row's content gave."""
-    return pl.col("event_id").str.tail(len(digest(b"")))

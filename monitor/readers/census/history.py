@@ -8,8 +8,8 @@ import polars as pl
 from monitor import facts
 from monitor.errors import InputError
 from monitor.facts import RECORDED_DAY, SCHEMA, TRANCHE
-from monitor.readers.census.convert import ranked_id
 from monitor.readers.census.extract import Extract
+from monitor.readers.census.row_ids import ranked_id
 from monitor.sheets.words import plain
 
 # The columns of a fact that each field of a census sets.

@@ -15,6 +15,7 @@ from tests.support.builders import (
     batches_of,
     death,
     policy,
+    read_file,
     settings_with,
     status_of,
 )
@@ -154,6 +155,11 @@ def test_tranches_replace_a_policy_that_was_read_whole_and_are_not_added_to_it(t
         assert folder.status("2021-01-31")["capital"]["annual_amount"] == 60
         assert folder.take("2021-02-28", HEADER + row(amount=70)) == {"changed": 1}
         assert folder.status("2021-01-31")["capital"]["annual_amount"] == 70
+
+
+def test_a_plain_row_has_the_id_that_the_last_release_stored(tmp_path):
+    found, _ = read_file(tmp_path / "book.csv", HEADER + row(died="2021-02-03"))
+    assert set(found["event_id"]) == {"72d62033797b1a667a6a06ec"}
 
 
 def test_one_extract_gives_the_delay_that_a_live_feed_would(tmp_path):
