@@ -53,6 +53,7 @@ def experience_of(
 ) -> tuple[Experience, SizeFactors]:
     settings, cohorts, whole = reading.settings, reading.cohorts, reading.cohorts[0]
     prior = Gamma(settings.prior.alpha, settings.prior.beta)
+    of_size = 1.0
     if settings.capital.experience == "lives":
         sizes, evidence = SizeFactors.level(len(cohorts)), whole.evidence
         levels = [cohort.posterior.mean for cohort in cohorts]
@@ -60,6 +61,11 @@ def experience_of(
         sizes = BySize(reading).factors()
         sums = np.array([_sums(reading, *each) for each in zip(cohorts, sizes.means, strict=True)])
         evidence = _added(sums[:1]).by_amounts()
+        if evidence[1]:
+            of_size = sorted(
+                [1.0, evidence[0] / evidence[1] / prior.mean, 1 / sizes.mean_by_lives]
+            )[1]
+        prior = Gamma(prior.alpha, prior.beta / of_size)
         levels = [prior.updated(*evidence).mean, *_levels(cohorts[1:], sums[1:], prior)]
     otherwise = prior.mean
     if attributes_set_by_death(reading):
@@ -77,7 +83,7 @@ def experience_of(
         evidence=evidence,
         scenario_weights=scenario_weights,
         by_size=list(zip(sizes.sizes.tolist(), sizes.factors.tolist(), strict=True)),
-        on_force=sorted([1.0, levels[0], 1 / sizes.mean_by_lives])[1],
+        of_size=of_size,
         worth_of_a_death=evidence[1] / whole.evidence[1] if whole.evidence[1] else 1.0,
     )
     return experience, sizes

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from engine.inference.gamma_poisson import Gamma
 from monitor.errors import InputError
 from monitor.identity import digest
+from monitor.settings.beliefs import Prior
 
 Json = dict[str, Any]
 
@@ -51,11 +53,15 @@ class Experience:
     scenario_weights: list[float]
     # Sizes of pension in order, each with its factor on every Z.
     by_size: list[tuple[int, float]]
-    # Z multiplies q, but a size's factor multiplies the force, on which it was measured. So does
-    # this part of Z: as much of its distance from 1 as the sizes of the book's pensions explain.
-    on_force: float
+    # The part of Z that the sizes of the book's pensions explain. The prior does not hold it back,
+    # and like the factors it multiplies the force, on which it was measured, and not q.
+    of_size: float
     # As evidence. Less than 1 where amounts are uneven.
     worth_of_a_death: float
+
+    def posterior(self, prior: Prior) -> Gamma:
+        """Of the whole book's Z."""
+        return Gamma(prior.alpha, prior.beta / self.of_size).updated(*self.evidence)
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ class Inputs:
             tuple(seen["evidence"]),
             seen["scenario_weights"],
             [(size, factor) for size, factor in seen.get("by_size", [(0, 1.0)])],
-            seen.get("on_force", 1.0),
+            seen.get("of_size", 1.0),
             seen.get("worth_of_a_death", 1.0),
         )
         groups = [Group(**group) for group in head["groups"]]

@@ -17,7 +17,6 @@ from engine.capital.internal import (
 )
 from engine.capital.simulation import Model, seeds_for
 from engine.capital.standard import best_estimates
-from engine.inference.gamma_poisson import Gamma
 from engine.tables.life_table import AGES
 from monitor.book.birthdays import ages_on
 from monitor.settings import Settings
@@ -35,7 +34,7 @@ _RULES = ["R1", "R2", "R3"]
 
 
 def internal(inputs: Inputs, settings: Settings, asked: Internal) -> Json:
-    z = Gamma(settings.prior.alpha, settings.prior.beta).updated(*inputs.experience.evidence)
+    z = inputs.experience.posterior(settings.prior)
     about = asked.model_dump(include={"model", "scenarios", "seed", "level", "horizon"}) | {
         "z": vars(z)
     }

@@ -72,7 +72,7 @@ class Builder:
             return None
         sizes = [group.size for group in self.inputs.groups for _ in group.keys]
         factors = np.interp(sizes, *np.array(seen.by_size).T)
-        return Levels(np.full(len(sizes), 1 / seen.on_force), factors * seen.on_force)
+        return Levels(np.full(len(sizes), 1 / seen.of_size), factors * seen.of_size)
 
     @cached_property
     def on_experience(self) -> Levels:

@@ -7,7 +7,6 @@ from itertools import groupby, pairwise
 import polars as pl
 
 from engine.capital.portfolio import ON_BOTH
-from engine.inference.gamma_poisson import Gamma
 from monitor.dates import iso
 from monitor.settings import Settings
 from monitor.settings.capital import Internal
@@ -43,7 +42,7 @@ def capital(inputs: Inputs, settings: Settings, simulated: Internal | None) -> J
 
 def _experience(seen: Experience, settings: Settings) -> Json:
     """What the experience-adjusted basis and the internal model rest on."""
-    z = Gamma(settings.prior.alpha, settings.prior.beta).updated(*seen.evidence)
+    z = seen.posterior(settings.prior)
     # A size with no exposure takes the nearest's factor.
     edges = [0.0, *(2.0 ** ((a + b) // 2 + 1) for (a, _), (b, _) in pairwise(seen.by_size))]
     runs = groupby(zip(edges, seen.by_size, strict=True), lambda each: each[1][1])

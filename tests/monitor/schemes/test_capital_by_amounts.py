@@ -59,8 +59,7 @@ def test_the_reserve_follows_the_rich_whatever_the_cohorts(tmp_path, by):
     toml = INTERNAL + f"[cohorts]\nby = {by}\namount_bands = [5000]"
     basis = dict.fromkeys(["male", "female"], str(tmp_path / "q.csv"))
     found = status_of(book, "2022-12-31", settings_with(toml, basis=basis))["capital"]
-    # The prior, of 100 deaths against 1,500, holds it back by 2%.
-    assert found["experience_adjusted"]["best_estimate"] == pytest.approx(0.98 * value, rel=0.01)
+    assert found["experience_adjusted"]["best_estimate"] == pytest.approx(value, rel=0.01)
     assert found["best_estimate"] + found["internal"]["R3"]["capital"] > value
     shares = sum(each["capital"] for each in found["internal"]["allocation"])
     assert shares == pytest.approx(found["internal"]["R3"]["capital"])

@@ -60,7 +60,7 @@ def test_one_pension_for_all_that_rises_and_freezes_at_death(shared, tmp_path):
 
 def test_experience_no_longer_has_the_wrong_sign(shared):
     found = run(shared, "experience-wrong-sign")["capital"]
-    assert found["experience_adjusted"]["best_estimate"] == pytest.approx(427e6, rel=0.02)
+    assert found["experience_adjusted"]["best_estimate"] == pytest.approx(427e6, rel=0.01)
     assert found["internal"]["R3"]["capital"] > 56e6
 
 
