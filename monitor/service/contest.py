@@ -49,11 +49,12 @@ class Contest:
         stored = store.facts.in_buckets(buckets_of(incoming["life_id"].drop_nulls()))
         # Stored facts have a row, and come last, so that a repeat wins nothing.
         rivals = pl.concat([unstored(incoming), stored])
-        inherited = pl.struct(facts.INHERITED)
-        standing = facts.standing(rivals.with_columns(as_stored=inherited))
-        # A fact that loses can still change what the stored one inherits.
-        row = pl.when(inherited.eq_missing(pl.col("as_stored"))).then("row")
-        standing = standing.with_columns(row=row).drop("as_stored")
+        standing = facts.standing(rivals)
+        if any(standing[name].count() for name in facts.INHERITED):
+            # A fact that loses can still change what the stored one inherits.
+            same = standing.join(stored, ["row", *facts.INHERITED], "semi", nulls_equal=True)["row"]
+            row = pl.when(pl.col("row").is_in(same.implode())).then("row")
+            standing = standing.with_columns(row=row)
         winners = standing.filter(pl.col("row").is_null()).drop("row")
         kept = standing.drop_nulls("row")
         self.before = stored.join(winners, on="life_id", how="semi").drop("row")
