@@ -78,7 +78,7 @@ def _get(url: str) -> Any:
 def _stream(settings: Settings, service: Child, url: str, target: str) -> None:
     _say(
         f"\nA simulated scheme has {book.MEMBERS:,} members, with tranches, spouses, deferred "
-        "pensions\nand a rise each January. Large pensions live longer, but by lives it dies as "
+        "pensions\nand a rise each January. Large pensions live longer, but it dies about as "
         f"the table\nsays, until on {book.FALL.since} mortality in {cohort_name(book.FALLING)} "
         f"falls to {book.FALL.level:.0%}.\nThe monitor is not told, and hears of a typical death "
         f"{book.MEDIAN_DELAY_DAYS} days late.\n\n"
