@@ -143,4 +143,5 @@ def test_an_alarm_reaches_a_receiver_and_outlives_the_leader_until_it_is_closed(
     name = f"worker-{up.workers.index(leader) + 1}"
     up.workers[up.workers.index(leader)] = back = up.stack.deployed_worker(name).ready()
     assert back.metric("mortmon_alarm_raised", cohort=FALLING, detector="longevity") == 0
-    assert back.metric("mortmon_alarm_raised", cohort="all", detector="longevity") == 1
+    trail = [m["state"] for m in back.messages("kind=alarm") if m["alarm_id"] == raised["alarm_id"]]
+    assert trail == ["raised", "acknowledged", "rebased"]

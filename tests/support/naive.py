@@ -28,6 +28,15 @@ def _order(event):
 
 
 def standing(events):
+    """Each life's policies as they now are, and the deaths that stand."""
+    policies, deaths = histories_in(events)
+    now = {
+        life: [e for h in own.values() for e in applying(h, "9")] for life, own in policies.items()
+    }
+    return {life: held for life, held in now.items() if held}, deaths
+
+
+def histories_in(events):
     """Each policy's events by life, in order of recording, and the deaths that stand."""
     policies, deaths = defaultdict(lambda: defaultdict(list)), {}
     for event in sorted((e for e in events if e["type"] != "heartbeat"), key=_order):
@@ -72,7 +81,7 @@ def in_money_of(policy, death, day, index=0.0, increase_day=None):
 
 def cohorts(events, start, as_of, key_of, multiplier, detectors, **amounts):
     """`key_of(latest policy, age, amount)` names a life's cohort on a day."""
-    policies, deaths = standing(events)
+    policies, deaths = histories_in(events)
     days = [start + timedelta(n) for n in range((as_of - start).days + 1)]
     ledger = defaultdict(lambda: defaultdict(lambda: [0, 0.0, 0.0, 0.0]))
     ledger[()].clear()
