@@ -39,7 +39,8 @@ def standing(events):
 def histories_in(events):
     """Each policy's events by life, in order of recording, and the deaths that stand."""
     policies, deaths = defaultdict(lambda: defaultdict(list)), {}
-    for event in sorted((e for e in events if e["type"] != "heartbeat"), key=_order):
+    distinct = {_order(event): event for event in events if event["type"] != "heartbeat"}
+    for _, event in sorted(distinct.items()):
         life = event.get("life_id", event.get("policy_id"))
         if event["type"].startswith("policy"):
             policies[life][event["policy_id"]].append(event)
