@@ -69,7 +69,8 @@ SCHEMA = pl.Schema(
         "first_recorded": pl.Int32,
     }
 )
-TRANCHE = ["life_id", "policy_id", "tranche"]
+POLICY = ["life_id", "policy_id"]
+TRANCHE = [*POLICY, "tranche"]
 SLOT = [*TRANCHE, "effective_from"]
 # What a policy's fact keeps of those that it replaced, where that is less than its own amount or
 # day of recording. Each is a minimum, so neither order nor repeats can change it.

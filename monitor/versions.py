@@ -7,9 +7,8 @@ tranche speaks for the whole policy, so it and the tranches can replace one anot
 
 import polars as pl
 
-from monitor.facts import INHERITED, PRECEDENCE, RECORDED_DAY, TRANCHE
+from monitor.facts import INHERITED, POLICY, PRECEDENCE, RECORDED_DAY, TRANCHE
 
-_POLICY = TRANCHE[:2]
 _ALWAYS, _NEVER = -(2**30), 2**30
 
 
@@ -22,7 +21,7 @@ def versions(standing: pl.DataFrame) -> pl.DataFrame:
     if not standing["tranche"].count() and not standing["effective_from"].count():
         return standing.filter(standing["type"] == "policy").with_columns(**unlimited)
     rows = standing.filter(pl.col("type").str.starts_with("policy"))
-    key, whole = rows[_POLICY].hash_rows(), rows["tranche"].is_null()
+    key, whole = rows[POLICY].hash_rows(), rows["tranche"].is_null()
     contested = key.filter(rows["effective_from"].is_not_null()).append(
         key.filter(whole & key.is_in(key.filter(~whole).implode()))
     )
@@ -37,10 +36,10 @@ def _in_turn(rivals: pl.DataFrame) -> pl.DataFrame:
     of_whole = pl.when(is_whole).then(since).otherwise(_NEVER)
 
     def least(among: pl.Expr, among_whole: pl.Expr) -> pl.Expr:
-        of_tranche = pl.min_horizontal(among.over(TRANCHE), among_whole.over(_POLICY))
-        return pl.when(is_whole).then(among.over(_POLICY)).otherwise(of_tranche)
+        of_tranche = pl.min_horizontal(among.over(TRANCHE), among_whole.over(POLICY))
+        return pl.when(is_whole).then(among.over(POLICY)).otherwise(of_tranche)
 
-    first_recorded = pl.min_horizontal(RECORDED_DAY, "first_recorded").min().over(_POLICY)
+    first_recorded = pl.min_horizontal(RECORDED_DAY, "first_recorded").min().over(POLICY)
     lowest = pl.min_horizontal("annual_amount", "lowest_amount").min().over(TRANCHE)
     ranked = rivals.sort(PRECEDENCE, descending=True)
     ranked = ranked.with_columns(since=pl.col("effective_from").fill_null(_ALWAYS)).with_columns(

@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.sheets.days import DateReader, without_time
 from monitor.sheets.numbers import read_numbers
 from monitor.sheets.opening import sheets_in
-from monitor.sheets.sheet import Row, Sheet
+from monitor.sheets.sheet import Sheet
 from monitor.sheets.source import name_of, read_bytes
 from monitor.sheets.words import words_in
 
@@ -33,7 +33,7 @@ def read_levels(path: Path) -> IndexLevels:
     sheet = next(iter(sheets_in(read_bytes(path), name_of(path))), None)
     rows = sheet.head(len(sheet.rows)) if sheet else []
     width = max((len(row.cells) for row in rows), default=0)
-    columns = [pl.Series([_at(row, n) for row in rows], dtype=pl.String) for n in range(width)]
+    columns = [pl.Series([row.at(n) for row in rows], dtype=pl.String) for n in range(width)]
     dates = [_dates(column) for column in columns]
     dated = max(range(width), key=lambda n: len(dates[n]), default=None)
     if sheet is None or dated is None or len(dates[dated]) < 2:
@@ -60,10 +60,6 @@ def read_levels(path: Path) -> IndexLevels:
             "such as 100, 103, 106.09"
         )
     return index
-
-
-def _at(row: Row, index: int) -> str:
-    return row.cells[index] if index < len(row.cells) else ""
 
 
 def _dates(texts: pl.Series) -> dict[int, int | None]:

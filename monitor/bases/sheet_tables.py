@@ -55,14 +55,10 @@ def _age(text: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def _at(row: Row, index: int) -> str:
-    return row.cells[index] if index < len(row.cells) else ""
-
-
 def _age_column(row: Row, following: Row) -> int | None:
     named = [n for n, cell in enumerate(row.cells) if heading(cell) in _AGE_HEADINGS]
     corner = [0] if not row.cells[0] and len(row.cells) > 1 else []
-    return next((n for n in named or corner if _age(_at(following, n)) is not None), None)
+    return next((n for n in named or corner if _age(following.at(n)) is not None), None)
 
 
 def _labels(header: Row, above: Row | None) -> list[str]:
@@ -80,7 +76,7 @@ def _grids(sheet: Sheet, labels: list[str], rows: list[Row], age: int) -> Iterat
     for row in rows:
         if row.problem:
             raise TableError(f"line {row.line} {row.problem}")
-    rows = [row for row in rows if _age(_at(row, age)) is not None]
+    rows = [row for row in rows if _age(row.at(age)) is not None]
     year, sex = (
         next((n for n, label in enumerate(labels) if heading(label) in names), None)
         for names in (_YEAR_HEADINGS, _SEX_HEADINGS)
@@ -92,13 +88,13 @@ def _grids(sheet: Sheet, labels: list[str], rows: list[Row], age: int) -> Iterat
     for column, (stem, own_year) in zip(columns, stems, strict=True):
         wide = own_year is not None and sum(other == stem for other, _ in stems) > 1
         values = numbers[column]
-        if sum(value is not None for value in values) * 2 < sum(bool(_at(r, column)) for r in rows):
+        if sum(value is not None for value in values) * 2 < sum(bool(r.at(column)) for r in rows):
             continue  # notes, not numbers
         for row, value in zip(rows, values, strict=True):
-            if value is None and _at(row, column).lower() not in NULL_WORDS:
-                raise TableError(f"line {row.line}: '{_at(row, column)}' is not a number")
+            if value is None and row.at(column).lower() not in NULL_WORDS:
+                raise TableError(f"line {row.line}: '{row.at(column)}' is not a number")
             label = stem if wide else labels[column]
-            label = label if sex is None else f"{_at(row, sex)} {label}"
+            label = label if sex is None else f"{row.at(sex)} {label}"
             when = own_year if wide else 0 if year is None else _year(row, year)
             if value is not None:
                 add_cell(grids.setdefault(label, {}), _age(row.cells[age]) or 0, when or 0, value)
@@ -108,7 +104,7 @@ def _grids(sheet: Sheet, labels: list[str], rows: list[Row], age: int) -> Iterat
 
 
 def _numbers(sheet: Sheet, rows: list[Row], columns: list[int]) -> dict[int, list[float | None]]:
-    texts = pl.Series([_at(row, column) for column in columns for row in rows], dtype=pl.String)
+    texts = pl.Series([row.at(column) for column in columns for row in rows], dtype=pl.String)
     read = read_numbers(texts, prefer_point=sheet.point_is_decimal)
     if read.undecided.any():
         # In a table by age, 99,573 is a count of survivors: no rate has three decimals throughout.
@@ -118,8 +114,8 @@ def _numbers(sheet: Sheet, rows: list[Row], columns: list[int]) -> dict[int, lis
 
 
 def _year(row: Row, index: int) -> int:
-    if not re.fullmatch("[0-9]{4}", _at(row, index)):
-        raise TableError(f"line {row.line}: '{_at(row, index)}' is not a year")
+    if not re.fullmatch("[0-9]{4}", row.at(index)):
+        raise TableError(f"line {row.line}: '{row.at(index)}' is not a year")
     return int(row.cells[index])
 
 
@@ -152,8 +148,8 @@ def _soa_export(sheet: Sheet, rows: list[Row]) -> TableFile:
             for below, value in zip(body, values, strict=True):
                 if value is not None:
                     add_cell(cells, int(below.cells[0]), int(row.cells[column]), value)
-                elif _at(below, column):
-                    raise TableError(f"line {below.line}: '{_at(below, column)}' is not a number")
+                elif below.at(column):
+                    raise TableError(f"line {below.line}: '{below.at(column)}' is not a number")
         axis = second_axis(notes.get("rowcolumnifapplicableid", ["Age"]), {c for _, c in cells})
         grids.append(Grid(notes.get("tabledescription", [""])[0], cells, axis))
     return TableFile(

@@ -39,9 +39,8 @@ class SizeFactors:
 
     def bands(self, amounts: Floats) -> Ints:
         """For each amount, the first of the sizes that have its factor."""
-        nearest = np.searchsorted((self.sizes[1:] + self.sizes[:-1]) / 2, sizes_of(amounts))
         _, first, band = np.unique(self.factors, return_index=True, return_inverse=True)
-        return np.asarray(self.sizes[first[band]][nearest])
+        return np.asarray(self.sizes[first[band]][_nearest(self.sizes, amounts)])
 
 
 class BySize:
@@ -88,7 +87,7 @@ class BySize:
         if seen.sum() < 2:
             return SizeFactors.level(len(reading.cohorts))
         sizes, total, logs = sizes[seen], total[seen], sizes[seen] + placed[seen] / total[seen]
-        nearest = np.searchsorted((sizes[1:] + sizes[:-1]) / 2, sizes_of(self._amount))
+        nearest = _nearest(sizes, self._amount)
         deaths = np.bincount(nearest, weighed, len(sizes)).astype(np.float64)
         middle = logs[np.searchsorted(total.cumsum(), total.sum() / 2)]
         relative = relative_mortality(np.clip(logs - middle, *_FURTHEST), deaths, total)
@@ -129,6 +128,11 @@ class BySize:
 
     def _sampled(self, rows: list[int]) -> Ints:
         return self._reading.book.sizes.of_rows(rows)[:, : self._months]
+
+
+def _nearest(sizes: Ints, amounts: Floats) -> Ints:
+    """For each amount, the index of the nearest of the sizes, which are in order."""
+    return np.searchsorted((sizes[1:] + sizes[:-1]) / 2, sizes_of(amounts))
 
 
 def _banded(relative: Floats, money: Floats) -> Floats:

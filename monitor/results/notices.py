@@ -33,7 +33,7 @@ def notices(
     found = [*_about_feeds(reading), *_about_settings(reading), *_about_basis(reading)]
     found += [
         *about_rises(reading),
-        *(about_the_valuation(reading, quality, reconciled) if reconciled else ()),
+        *(about_the_valuation(reading, reconciled) if reconciled else ()),
         *missing_allowances(reading),
         *about_causes(reading),
         *_about_records(reading, quality),

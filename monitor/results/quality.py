@@ -41,7 +41,6 @@ FINDINGS = {
     "unpaired_cells": "Grouped cells that lack their deaths or their exposure, not counted",
     "cells_without_exposure": "Grouped cells with deaths and no exposure, not counted",
 }
-_LONGEST_TO_START = 92
 _A_PERSON = ["birth_date", "sex", "person"]
 _NEEDED = ["life", *_A_PERSON, "death", "end", "amount"]
 _DEFAULT_DAYS = [
@@ -55,8 +54,6 @@ class Quality:
     details: dict[str, str]
     # The keys of the lives behind some findings, like with like.
     lives: dict[str, pl.Series]
-    # Whether dead members' spouses seem to be on record as lives.
-    has_survivors: bool
 
 
 def survey(reading: Reading) -> Quality:
@@ -101,24 +98,7 @@ def survey(reading: Reading) -> Quality:
             "years_short_of_deaths": ", ".join(map(str, years)),
         },
         {name: rows["life"] for name, rows in found.items()},
-        _has_survivors(reading),
     )
-
-
-def _has_survivors(reading: Reading) -> bool:
-    """A survivor has the spouse's birth date, if that is known, and starts after the death."""
-    holdings, columns = reading.book.holdings, ["death", "spouse_born"]
-    is_widowed = (pl.col("spouse_share") > 0) & (pl.col("death") < FOR_EVER)
-    widowed = pl.concat(holdings.pieces(is_widowed, columns=columns)).unique()
-    if widowed.is_empty():
-        return True
-    lives = pl.concat(holdings.pieces(columns=["birth_date", "start"]))
-    known = widowed.drop_nulls()
-    if known.is_empty():
-        return bool(lives["start"].is_in((widowed["death"] + 1).implode()).any())
-    pairs = known.join(lives, left_on="spouse_born", right_on="birth_date")
-    found = pairs.filter((pl.col("start") - pl.col("death")).is_between(0, _LONGEST_TO_START))
-    return len(found[columns].unique()) * 10 >= len(known)
 
 
 def _lives(policies: pl.DataFrame, reading: Reading) -> pl.DataFrame:

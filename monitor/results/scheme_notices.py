@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 
+import polars as pl
+
 from monitor.bases.index_levels import IndexLevels
+from monitor.book.lives import FOR_EVER
 from monitor.dates import iso
 from monitor.results.by_size import BySize
-from monitor.results.quality import Quality
 from monitor.results.reading import Reading
 from monitor.results.reconciliation import Reconciliation, Total
 
@@ -16,6 +18,7 @@ _DRIFT_IN_BANDS, _DRIFT_UNBANDED = 0.002, 0.006
 _STANDARD_ERRORS = 3
 _FEWEST_RISEN = 5
 _FEWEST_ON_ONE_DAY = 20
+_LONGEST_TO_START = 92
 _GIVE_THE_RISE = (
     "Experience by amounts takes each as it stands, so it shows too few deaths, and capital on "
     "experience is too high. Set amounts.index and amounts.increase_day, or give each policy's "
@@ -69,9 +72,7 @@ def _about_the_index(reading: Reading, index: IndexLevels) -> Iterator[tuple[str
         )
 
 
-def about_the_valuation(
-    reading: Reading, quality: Quality, found: Reconciliation
-) -> Iterator[tuple[str, str]]:
+def about_the_valuation(reading: Reading, found: Reconciliation) -> Iterator[tuple[str, str]]:
     capital = reading.settings.capital
     if found.by_index.rows and capital.pension_increase is None:
         yield (
@@ -94,13 +95,32 @@ def about_the_valuation(
             f"{capital.spouses.husband_older_by:g} years. Give capital.spouses.proportion_married "
             "and capital.spouses.husband_older_by.",
         )
-    if found.of_the_dead.rows and not quality.has_survivors:
+    if found.of_the_dead.rows and not _has_survivors(reading):
         yield (
             "survivors_missing",
             f"Spouses' pensions of members who have died: {_rows(found.of_the_dead)}. They are not "
             "valued, and the survivors seem to have no rows of their own. Add a row for each who "
             "is being paid.",
         )
+
+
+def _has_survivors(reading: Reading) -> bool:
+    """Whether dead members' spouses seem to be on record as lives.
+
+    A survivor has the spouse's birth date, if that is known, and starts after the death.
+    """
+    holdings, columns = reading.book.holdings, ["death", "spouse_born"]
+    is_widowed = (pl.col("spouse_share") > 0) & (pl.col("death") < FOR_EVER)
+    widowed = pl.concat(holdings.pieces(is_widowed, columns=columns)).unique()
+    if widowed.is_empty():
+        return True
+    lives = pl.concat(holdings.pieces(columns=["birth_date", "start"]))
+    known = widowed.drop_nulls()
+    if known.is_empty():
+        return bool(lives["start"].is_in((widowed["death"] + 1).implode()).any())
+    pairs = known.join(lives, left_on="spouse_born", right_on="birth_date")
+    found = pairs.filter((pl.col("start") - pl.col("death")).is_between(0, _LONGEST_TO_START))
+    return len(found[columns].unique()) * 10 >= len(known)
 
 
 def _about_exits(found: Reconciliation) -> Iterator[tuple[str, str]]:

@@ -17,6 +17,10 @@ class Row(NamedTuple):
     cells: list[str]
     problem: str | None = None
 
+    def at(self, index: int) -> str:
+        """A cell, or '' where the row is short."""
+        return self.cells[index] if index < len(self.cells) else ""
+
 
 @dataclass(frozen=True)
 class Sheet:

@@ -101,10 +101,12 @@ def _unfound(extract: Extract, seen: Seen) -> dict[str, list[str]]:
     spare = {name: n for name, n in layout.attributes.items() if n not in layout.columns.values()}
     found = {*layout.columns, *["spouse_share"] * ("spouse_amount" in layout.columns)}
     for field, (words, lack) in _HINTS.items():
+        if field in found:
+            continue
         names = [
             c for c, n in spare.items() if re.search(words, plain(c)) and extract.fits(field, n)
         ]
-        if names and field not in found:
+        if names:
             lines[field] = [f"# CHECK: is one of these {field}? Without it, {lack}."]
             lines[field] += [f"# {_line(field, name)}" for name in names]
     if "tranche" not in found and (names := _telling_rows_apart(seen, list(spare))):

@@ -7,7 +7,7 @@ import polars as pl
 
 from monitor import facts
 from monitor.errors import InputError
-from monitor.facts import INHERITED, SCHEMA, TRANCHE
+from monitor.facts import INHERITED, POLICY, SCHEMA, TRANCHE
 from monitor.readers.census.extract import Extract
 from monitor.readers.census.history import Dated, with_first_reports, with_history
 from monitor.readers.census.row_ids import row_hash
@@ -15,7 +15,6 @@ from monitor.settings.inputs import Census
 from monitor.versions import effective_deaths, versions
 
 _SAME = [*TRANCHE, "content", "source", "repeated_rows", "conflicting_rows"]
-_POLICY = TRANCHE[:2]
 
 
 @dataclass(frozen=True)
@@ -36,16 +35,15 @@ def changes_in(
         recorded_at=pl.lit(stamp, pl.Int64),
     )
     lives = incoming["life_id"].to_frame().with_row_index()
-    pieces, in_force = [_Piece(incoming.clear(), facts.NO_FACTS, extract, dated, stamp)], 0
-    seen = []
+    pieces, seen = [], []
     for piece in stored:
         seen.append(lives.join(piece, "life_id", "semi")["index"])
         pieces.append(_Piece(incoming[seen[-1]], piece, extract, dated, stamp))
-        in_force += pieces[-1].in_force
     new = incoming.filter(~lives["index"].is_in(pl.concat([lives["index"][:0], *seen]).implode()))
     pieces.append(_Piece(new, facts.NO_FACTS, extract, dated, stamp))
 
     counts = {name: sum(piece.counts[name] for piece in pieces) for name in pieces[0].counts}
+    in_force = sum(piece.in_force for piece in pieces)
     present = int((incoming["type"] == "policy").sum())
     _check_plausible(counts["vanished"], in_force, present, settings.most_vanished)
     return Changes(pl.concat(piece.facts for piece in pieces), counts)
@@ -108,9 +106,9 @@ def _absent(living: pl.DataFrame, present: pl.DataFrame, extract: Extract) -> pl
     """A policy that now comes whole, or now in tranches, has been replaced and is not gone."""
     is_whole = pl.col("tranche").is_null()
     absent = living.join(present, TRANCHE, "anti", nulls_equal=True)
-    absent = absent.join(present.filter(is_whole), _POLICY, "anti")
+    absent = absent.join(present.filter(is_whole), POLICY, "anti")
     absent = pl.concat(
-        [absent.filter(~is_whole), absent.filter(is_whole).join(present, _POLICY, "anti")]
+        [absent.filter(~is_whole), absent.filter(is_whole).join(present, POLICY, "anti")]
     )
     return absent.filter(~pl.col("policy_id").is_in(extract.set_aside.implode()))
 
@@ -160,7 +158,7 @@ def _count(
     deaths = sent.filter(type="death")
     died = deaths.join(was_dead, "life_id", "anti")
     policies = different.filter(type="policy")
-    old = policies.join(before, _POLICY, "semi")
+    old = policies.join(before, POLICY, "semi")
     denied = old.filter(pl.lit(extract.layout.tells_deaths)).join(deaths, "life_id", "anti")
     # A death that was sent as an event is never taken back.
     reversed_ = denied.join(was_dead.filter(listed="dead"), "life_id", "semi")

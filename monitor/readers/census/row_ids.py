@@ -3,13 +3,14 @@
 import polars as pl
 
 from monitor.identity import digest
-from monitor.readers.census.calendar import DATES, HISTORY_DATES, TERM_DATES
+from monitor.readers.census.calendar import HISTORY_DATES, TERM_DATES
 from monitor.readers.rows import content_ids
 
 _CONTENT = [
     "policy_id",
     "life_id",
-    *(f"{name}_day" for name in DATES[:4] + TERM_DATES),
+    *("start_date_day", "end_date_day", "date_of_death_day", "birth_date_day"),
+    *(f"{name}_day" for name in TERM_DATES),
     "sex_code",
     "amount",
     "attributes",

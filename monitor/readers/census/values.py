@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
+from monitor.events import LARGEST_AMOUNT
 from monitor.readers.census import codes
 from monitor.settings.inputs import Inputs
 from monitor.sheets.days import DateReader, without_time
@@ -17,8 +18,8 @@ Fits = Callable[[str, int], bool]
 _ROWS_LOOKED_AT = 4000
 _MOST_TEXTS = 400
 _RANGES = {
-    "annual_amount": (0, 1e15),
-    "spouse_amount": (0, 1e15),
+    "annual_amount": (0, LARGEST_AMOUNT),
+    "spouse_amount": (0, LARGEST_AMOUNT),
     "entry_age": (0, 130),
     "escalation": (-25, 25),
     "spouse_share": (0, 100),
